@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"os"
 	"strings"
 	"time"
 	"unicode"
@@ -25,11 +23,11 @@ type Config struct {
 	Prefix  string // of the topics, with any number of levels: "lighting" if empty
 	// Brokers are tried in turn. Each is a tcp://, ssl://, ws:// or wss:// URL.
 	Brokers   []string
-	ClientID  string        // made of Prefix and Gateway if empty
+	ClientID  string        // "lampgate-" and Gateway if empty
 	Keepalive time.Duration // 30 s if zero
 
 	Username, Password string
-	TLS                *tls.Config // for ssl:// and wss://; see [LoadTLS]
+	TLS                *tls.Config // for ssl:// and wss://; the system's authorities if nil
 	// Dial, if set, makes the connection under TLS and WebSocket.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
@@ -90,7 +88,7 @@ func (noStore) FlushWithin(time.Duration) {}
 
 func (c *Config) complete() error {
 	c.Prefix = cmp.Or(c.Prefix, "lighting")
-	c.ClientID = cmp.Or(c.ClientID, clientID(c.Prefix, c.Gateway))
+	c.ClientID = cmp.Or(c.ClientID, clientID(c.Gateway))
 	c.Keepalive = cmp.Or(c.Keepalive, 30*time.Second)
 	c.Store = cmp.Or[Store](c.Store, noStore{})
 	c.Clock = cmp.Or[Clock](c.Clock, systemClock{})
@@ -123,42 +121,15 @@ func isLevel(s string) bool {
 	return s != "" && utf8.ValidString(s) && !strings.ContainsAny(s, "/+#") && !strings.ContainsFunc(s, unicode.IsControl)
 }
 
-// clientID is unique wherever the topics are, and avoids what brokers refuse.
-func clientID(prefix, gateway string) string {
-	var id strings.Builder
-	for _, r := range prefix + "/" + gateway {
-		switch {
-		case r == '/':
-			id.WriteByte(':')
-		case r == '-' || r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r):
-			id.WriteRune(r)
-		default:
-			fmt.Fprintf(&id, "%%%X", string(r))
+// clientID escapes the punctuation that some brokers refuse.
+func clientID(gateway string) string {
+	id := []byte("lampgate-")
+	for _, r := range gateway {
+		if r == '-' || r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) {
+			id = utf8.AppendRune(id, r)
+		} else {
+			id = fmt.Appendf(id, "%%%X", string(r))
 		}
 	}
-	return id.String()
-}
-
-// LoadTLS reads PEM files. Without caFile the system's authorities are
-// trusted, and without the other two there is no client certificate.
-func LoadTLS(caFile, certFile, keyFile string) (*tls.Config, error) {
-	config := new(tls.Config)
-	if caFile != "" {
-		pem, err := os.ReadFile(caFile)
-		if err != nil {
-			return nil, err
-		}
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no certificate in PEM form", caFile)
-		}
-	}
-	if certFile != "" || keyFile != "" {
-		pair, err := tls.LoadX509KeyPair(certFile, keyFile)
-		if err != nil {
-			return nil, fmt.Errorf("client certificate %q with key %q: %w", certFile, keyFile, err)
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	return config, nil
+	return string(id)
 }

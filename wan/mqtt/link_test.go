@@ -259,5 +259,5 @@ func TestShutdownIsPromptWhateverTheBrokerDoes(t *testing.T) {
 }
 
 func TestClientIDsSuitEveryBroker(t *testing.T) {
-	equal(t, "id", clientID("city/north", "cab 1.7*路"), "city:north:cab%201%2E7%2A路")
+	equal(t, "id", clientID("cab 1.7*路"), "lampgate-cab%201%2E7%2A路")
 }

@@ -1,0 +1,239 @@
+// Package fleet runs a city in one process: many gateways on a cluster of three
+// brokers, one of which is stopped while the alarms keep coming. A central
+// server of its own checks what arrives.
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"lampgate/internal/broker"
+	"lampgate/internal/clock"
+	"lampgate/wan"
+	"lampgate/wan/mqtt"
+)
+
+// Prefix is that of every gateway's topics.
+const Prefix = "lighting"
+
+// A Cabinet is the wiring of one gateway.
+type Cabinet struct {
+	ID      string
+	Brokers []string
+	Dir     string // an empty data folder
+}
+
+// A Gateway is one that runs.
+type Gateway interface {
+	// Alarm makes one event happen, for which [Options.IsAlarm] holds.
+	Alarm() error
+	Status() mqtt.Status
+	Close()
+}
+
+// Options describe a run.
+type Options struct {
+	Gateways int
+	Start    func(Cabinet) (Gateway, error)
+	// IsAlarm tells the events that Alarm makes from all others. Nil takes every event.
+	IsAlarm func(wan.Update) bool
+	// Period is the time between a gateway's alarms: one second if zero.
+	Period time.Duration
+}
+
+// A Report is the outcome of a run.
+type Report struct {
+	Gateways int
+	Moved    int // were on the stopped node
+	// The first, the median and the last of those were listening again after these times.
+	Failover [3]time.Duration
+	Back     int // are listening on another node at the end
+	Answered int // replied to a request at the end
+
+	Raised   int
+	Received int // distinct alarms
+	Repeats  int // events that came again, with the same epoch and seq
+	Gaps     int // numbers that never came
+}
+
+// Err says how the run failed, or is nil.
+func (r Report) Err() error {
+	switch {
+	case r.Moved == 0:
+		return errors.New("no gateway was on the stopped node")
+	case r.Back != r.Gateways || r.Answered != r.Gateways:
+		return fmt.Errorf("of %d gateways, %d are connected and %d answer", r.Gateways, r.Back, r.Answered)
+	case r.Received != r.Raised || r.Gaps > 0:
+		return fmt.Errorf("%d of %d alarms arrived, with %d gaps", r.Received, r.Raised, r.Gaps)
+	}
+	return nil
+}
+
+func (r Report) String() string {
+	ms := func(i int) time.Duration { return r.Failover[i].Round(10 * time.Millisecond) }
+	return fmt.Sprintf("%d gateways, %d on the stopped node, back after %v to %v (median %v); %d answer; "+
+		"%d alarms raised, %d received, %d gaps, %d repeats",
+		r.Gateways, r.Moved, ms(0), ms(2), ms(1), r.Answered, r.Raised, r.Received, r.Gaps, r.Repeats)
+}
+
+// patience bounds each stage of a run.
+const patience = 2 * time.Minute
+
+type city struct {
+	Options
+	cluster  broker.Cluster
+	central  *central
+	ids      []string
+	gateways []Gateway
+	raised   atomic.Int64
+}
+
+// Run plays the scene. Its error means that the scene could not be set up; how
+// the gateways did is in the Report.
+func Run(ctx context.Context, o Options) (Report, error) {
+	o.Period = cmp.Or(o.Period, time.Second)
+	c := &city{Options: o}
+	dir, err := os.MkdirTemp("", "lampsim-fleet-")
+	if err != nil {
+		return Report{}, err
+	}
+	defer os.RemoveAll(dir)
+	if c.cluster, err = broker.StartCluster(); err != nil {
+		return Report{}, err
+	}
+	defer c.cluster.Close()
+
+	victim := max(0, c.cluster.Leader())
+	if c.central, err = newCentral(c.cluster[(victim+1)%len(c.cluster)].URL(), o.IsAlarm); err != nil {
+		return Report{}, err
+	}
+	defer c.central.close()
+	defer c.closeGateways()
+	if err := c.startGateways(ctx, dir); err != nil {
+		return Report{}, err
+	}
+	return c.play(ctx, c.cluster[victim])
+}
+
+func (c *city) startGateways(ctx context.Context, dir string) error {
+	urls := c.cluster.URLs()
+	for i := range c.Gateways {
+		id := fmt.Sprintf("cab-%03d", i+1)
+		first := i % len(urls) // which spreads the load
+		cabinet := Cabinet{id, slices.Concat(urls[first:], urls[:first]), filepath.Join(dir, id)}
+		if err := os.Mkdir(cabinet.Dir, 0o750); err != nil {
+			return err
+		}
+		g, err := c.Start(cabinet)
+		if err != nil {
+			return fmt.Errorf("%s: %w", id, err)
+		}
+		c.ids, c.gateways = append(c.ids, id), append(c.gateways, g)
+	}
+	if !await(ctx, func() bool { return c.listening("") == c.Gateways }) {
+		return fmt.Errorf("only %d of %d gateways connected", c.listening(""), c.Gateways)
+	}
+	return nil
+}
+
+func (c *city) closeGateways() {
+	var closing sync.WaitGroup
+	for _, g := range c.gateways {
+		closing.Go(g.Close)
+	}
+	closing.Wait()
+}
+
+// listening counts the gateways that take requests, on any broker but one.
+func (c *city) listening(except string) (n int) {
+	for _, g := range c.gateways {
+		if s := g.Status(); s.Listening && s.Broker != except {
+			n++
+		}
+	}
+	return n
+}
+
+func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) {
+	r := Report{Gateways: c.Gateways}
+	alarming, calm := context.WithCancel(ctx)
+	defer calm()
+	var alarms sync.WaitGroup
+	errs := make([]error, len(c.gateways))
+	for i, g := range c.gateways {
+		alarms.Go(func() {
+			for wait := c.Period * time.Duration(i) / time.Duration(c.Gateways); errs[i] == nil && clock.Sleep(alarming, wait); wait = c.Period {
+				errs[i] = g.Alarm()
+				c.raised.Add(1)
+			}
+		})
+	}
+	clock.Sleep(ctx, 3*c.Period)
+	c.failOver(ctx, victim, &r)
+	clock.Sleep(ctx, 3*c.Period)
+	calm()
+	alarms.Wait()
+	if err := errors.Join(errs...); err != nil {
+		return r, err
+	}
+
+	r.Raised = int(c.raised.Load())
+	await(ctx, func() bool {
+		c.central.tally(&r)
+		return r.Received >= r.Raised && r.Gaps == 0
+	})
+	var asked time.Time
+	await(ctx, func() bool {
+		if time.Since(asked) > 10*time.Second { // a request to a gateway that is reconnecting is dropped, by design
+			asked = time.Now()
+			c.central.ask(c.ids)
+		}
+		c.central.tally(&r)
+		r.Back = c.listening(victim.URL())
+		return r.Answered == c.Gateways && r.Back == c.Gateways
+	})
+	return r, ctx.Err()
+}
+
+// failOver stops the victim, and times its gateways' return.
+func (c *city) failOver(ctx context.Context, victim *broker.Broker, r *Report) {
+	moving := slices.DeleteFunc(slices.Clone(c.gateways), func(g Gateway) bool { return g.Status().Broker != victim.URL() })
+	r.Moved = len(moving)
+	stopped := time.Now()
+	var stopping sync.WaitGroup
+	defer stopping.Wait()
+	stopping.Go(victim.Close)
+
+	var times []time.Duration
+	await(ctx, func() bool {
+		moving = slices.DeleteFunc(moving, func(g Gateway) bool {
+			s := g.Status()
+			back := s.Listening && s.Broker != victim.URL()
+			if back {
+				times = append(times, time.Since(stopped))
+			}
+			return back
+		})
+		return len(moving) == 0
+	})
+	if n := len(times); n > 0 {
+		r.Failover = [3]time.Duration{times[0], times[n/2], times[n-1]}
+	}
+}
+
+func await(ctx context.Context, done func() bool) bool {
+	for deadline := time.Now().Add(patience); !done(); {
+		if time.Now().After(deadline) || !clock.Sleep(ctx, 20*time.Millisecond) {
+			return false
+		}
+	}
+	return true
+}
