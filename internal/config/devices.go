@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
+	"lampgate/internal/roster"
 	"lampgate/tables"
 )
-
-// GroupAll is the name of the group that always exists, and holds every device.
-const GroupAll = "all"
 
 // A Device is a [[device]] section or a row of the pole list.
 type Device struct {
@@ -23,45 +23,47 @@ type Group struct {
 	Devices []tables.Address // each once
 }
 
-// A roster merges the devices and groups of the wiring file and the pole list.
-type roster struct {
-	devices     []*rosterDevice
-	byAddress   map[tables.Address]*rosterDevice
-	byName      map[string]*rosterDevice
+// A listing merges the devices and groups of the wiring file and the pole list.
+type listing struct {
+	devices     []*listedDevice
+	byAddress   map[tables.Address]*listedDevice
+	byName      map[string]*listedDevice
 	faulty      map[string]bool // names of devices that are at fault; references to them are not faults too
-	groups      []*rosterGroup
-	groupByName map[string]*rosterGroup
+	groups      []*listedGroup
+	groupByName map[string]*listedGroup
+	spellings   map[string]string // group names, by their loose form
 }
 
-type rosterDevice struct {
+type listedDevice struct {
 	Device
 	where string // where it got its name, such as "line 12"
 }
 
-type rosterGroup struct {
+type listedGroup struct {
 	Group
 	has map[tables.Address]bool
 }
 
-func newRoster() *roster {
-	return &roster{
-		byAddress:   map[tables.Address]*rosterDevice{},
-		byName:      map[string]*rosterDevice{},
+func newListing() *listing {
+	return &listing{
+		byAddress:   map[tables.Address]*listedDevice{},
+		byName:      map[string]*listedDevice{},
 		faulty:      map[string]bool{},
-		groupByName: map[string]*rosterGroup{},
+		groupByName: map[string]*listedGroup{},
+		spellings:   map[string]string{},
 	}
 }
 
 // add lists a device. It may be listed again, but not under another name.
-func (ro *roster) add(d Device, where string) error {
-	known := ro.byAddress[d.Address]
-	if other := ro.byName[d.Name]; other != nil && other != known {
+func (l *listing) add(d Device, where string) error {
+	known := l.byAddress[d.Address]
+	if other := l.byName[d.Name]; other != nil && other != known {
 		return fmt.Errorf("%q is already the name of %s (%s)", d.Name, other.Address, other.where)
 	}
 	if known == nil {
-		known = &rosterDevice{Device: d, where: where}
-		ro.devices = append(ro.devices, known)
-		ro.byAddress[d.Address] = known
+		known = &listedDevice{Device: d, where: where}
+		l.devices = append(l.devices, known)
+		l.byAddress[d.Address] = known
 	}
 	switch {
 	case d.Name == "":
@@ -69,23 +71,30 @@ func (ro *roster) add(d Device, where string) error {
 		return fmt.Errorf("%s is already named %q (%s)", d.Address, known.Name, known.where)
 	default:
 		known.Name, known.where = d.Name, where
-		ro.byName[d.Name] = known
+		l.byName[d.Name] = known
 	}
 	return nil
 }
 
-// group returns the group of that name, which it makes if need be.
-func (ro *roster) group(name string) *rosterGroup {
-	g := ro.groupByName[name]
-	if g == nil {
-		g = &rosterGroup{Group{Name: name}, map[tables.Address]bool{}}
-		ro.groups = append(ro.groups, g)
-		ro.groupByName[name] = g
+// group returns the group of that name, which it makes if need be. A name that
+// is nearly another group's is an error too: left alone, the slip would put a
+// lamp in a group of its own, which no program switches.
+func (l *listing) group(name string) (*listedGroup, error) {
+	if g := l.groupByName[name]; g != nil {
+		return g, nil
 	}
-	return g
+	g := &listedGroup{Group{Name: name}, map[tables.Address]bool{}}
+	l.groups = append(l.groups, g)
+	l.groupByName[name] = g
+	loose := strings.TrimRight(strings.ToLower(norm.NFKC.String(name)), ".。")
+	if other, ok := l.spellings[loose]; ok {
+		return g, fmt.Errorf("the group %q is also spelt %q; use one spelling, or names that differ more", name, other)
+	}
+	l.spellings[loose] = name
+	return g, nil
 }
 
-func (g *rosterGroup) add(address tables.Address) {
+func (g *listedGroup) add(address tables.Address) {
 	if !g.has[address] {
 		g.has[address] = true
 		g.Devices = append(g.Devices, address)
@@ -97,10 +106,10 @@ func (r *reader) readDevices() {
 	r.readPoleList(r.root.Table("gateway").Value("pole_list"))
 	r.readDeviceSections()
 	r.readGroupSections()
-	for _, d := range r.roster.devices {
+	for _, d := range r.listing.devices {
 		r.cfg.Devices = append(r.cfg.Devices, d.Device)
 	}
-	for _, g := range r.roster.groups {
+	for _, g := range r.listing.groups {
 		r.cfg.Groups = append(r.cfg.Groups, g.Group)
 	}
 }
@@ -116,13 +125,13 @@ func (r *reader) readDeviceSections() {
 			ok = false
 		}
 		if !ok {
-			r.roster.faulty[name] = true
+			r.listing.faulty[name] = true
 			continue
 		}
 		lines[address] = t.Line()
-		if err := r.roster.add(Device{address, name}, fmt.Sprintf("line %d", t.Value("name").Line())); err != nil {
+		if err := r.listing.add(Device{address, name}, fmt.Sprintf("line %d", t.Value("name").Line())); err != nil {
 			t.Faultf("name", "%v", err)
-			r.roster.faulty[name] = true
+			r.listing.faulty[name] = true
 		}
 	}
 }
@@ -134,11 +143,14 @@ func (r *reader) readGroupSections() {
 		name := r.name(t.Value("name"))
 		if line, twice := lines[name]; twice && name != "" {
 			t.Faultf("name", "%q is already the name of the group on line %d", name, line)
-		} else if name == GroupAll {
+		} else if name == roster.All {
 			t.Faultf("name", "the group %q always exists and holds every device; choose another name", name)
 		}
 		lines[name] = t.Value("name").Line()
-		group := r.roster.group(name)
+		group, err := r.listing.group(name)
+		if err != nil {
+			t.Faultf("name", "%v", err)
+		}
 		for _, v := range t.List("devices") {
 			if address, ok := r.device(v); ok {
 				group.add(address)

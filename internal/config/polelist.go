@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/text/width"
 
+	"lampgate/internal/roster"
 	"lampgate/internal/tomlfile"
 	"lampgate/tables"
 )
@@ -25,6 +26,7 @@ var (
 	nameHeadings = strings.Fields(`name devicename polename pole poleid poleno polenumber lampname lamp
 		名稱 裝置名稱 設備名稱 燈桿名稱 路燈名稱 燈桿編號 路燈編號 桿號 燈桿`)
 	groupHeadings = strings.Fields(`group groups groupname 群組 群組名稱 組別 分組`)
+	totalHeadings = strings.Fields(`total subtotal grandtotal 合計 總計 小計`)
 )
 
 func (r *reader) readPoleList(v tomlfile.Value) {
@@ -44,14 +46,14 @@ func (r *reader) readPoleList(v tomlfile.Value) {
 	}
 }
 
-// addPole adds one row to the roster, and returns what is wrong with it.
+// addPole adds one row to the listing, and returns what is wrong with it.
 func (r *reader) addPole(sheet *poleSheet, row sheetRow) (faults []error) {
 	note := func(err error) {
 		if err != nil {
 			faults = append(faults, err)
 		}
 	}
-	if slices.ContainsFunc(row.cells, swallowsRows) {
+	if row.swallowsRows(sheet.separator) {
 		return []error{errors.New("a quote is not closed, so the rows below have become part of this one")}
 	}
 	address, errAddress := cellAddress(row.cell(sheet.address))
@@ -59,17 +61,19 @@ func (r *reader) addPole(sheet *poleSheet, row sheetRow) (faults []error) {
 	note(errAddress)
 	note(errName)
 	if len(faults) == 0 {
-		note(r.roster.add(Device{address, name}, fmt.Sprintf("row %d of the pole list", row.number)))
+		note(r.listing.add(Device{address, name}, fmt.Sprintf("row %d of the pole list", row.number)))
 	}
 	if len(faults) > 0 {
-		r.roster.faulty[name] = true
+		r.listing.faulty[name] = true
 	}
 	for _, column := range sheet.groups {
 		for text := range strings.FieldsFuncSeq(row.cell(column).text, separatesGroups) {
-			group, err := cellName(strings.TrimSpace(text))
+			name, err := cellName(strings.TrimSpace(text))
 			note(err)
-			if group != "" && group != GroupAll {
-				r.roster.group(group).add(address)
+			if name != "" && name != roster.All {
+				group, err := r.listing.group(name)
+				note(err)
+				group.add(address)
 			}
 		}
 	}
@@ -78,10 +82,20 @@ func (r *reader) addPole(sheet *poleSheet, row sheetRow) (faults []error) {
 
 func separatesGroups(r rune) bool { return strings.ContainsRune(",;|、，；\n", r) }
 
-var holdsAddress = regexp.MustCompile(`\n.*\b(0[xX])?([[:xdigit:]]{2}[:-]?){5}(([[:xdigit:]]{2}[:-]?){2})?[[:xdigit:]]{2}\b`)
-
-func swallowsRows(cell string) bool {
-	return strings.Contains(cell, "\n") && holdsAddress.MatchString(cell)
+// swallowsRows reports whether a cell of several lines holds what looks like another row.
+func (row sheetRow) swallowsRows(separator rune) bool {
+	for _, text := range row.cells {
+		_, below, _ := strings.Cut(text, "\n")
+		if !strings.ContainsRune(below, separator) {
+			continue
+		}
+		for field := range strings.FieldsFuncSeq(below, func(r rune) bool { return r == separator || r == '\n' }) {
+			if mayBeAddress(field) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 var (
@@ -128,6 +142,7 @@ func cellName(text string) (string, error) {
 // A poleSheet is the rows below the header, and which columns hold what.
 type poleSheet struct {
 	rows          []sheetRow
+	separator     rune
 	address, name int // name is -1 if there is no such column
 	groups        []int
 }
@@ -139,6 +154,7 @@ func parsePoleSheet(text string) (*poleSheet, error) {
 		rows := splitRows(text, separator)
 		for i, row := range rows[:min(len(rows), 50)] {
 			if sheet := underHeader(row, rows[i+1:]); sheet != nil {
+				sheet.separator = separator
 				return sheet, nil
 			}
 		}
@@ -157,7 +173,7 @@ func underHeader(header sheetRow, rows []sheetRow) *poleSheet {
 		sheet.name = names[0]
 	}
 	for _, row := range rows {
-		if !slices.Equal(row.cells, header.cells) { // repeated on each printed page
+		if !slices.Equal(row.cells, header.cells) && !row.isTotal() { // a header may be repeated on each page
 			sheet.rows = append(sheet.rows, row)
 		}
 	}
@@ -168,10 +184,21 @@ func underHeader(header sheetRow, rows []sheetRow) *poleSheet {
 	return sheet
 }
 
+// isTotal reports whether the row sums up those above it.
+func (row sheetRow) isTotal() bool {
+	return !slices.ContainsFunc(row.cells, mayBeAddress) &&
+		slices.ContainsFunc(row.cells, func(text string) bool { return rank(text, totalHeadings) >= 0 })
+}
+
+func mayBeAddress(text string) bool {
+	text = strings.Trim(trimCell(text), `"'=`)
+	_, err := tables.ParseAddress(text)
+	return err == nil || scientific.MatchString(text)
+}
+
 func (s *poleSheet) addressesIn(column int) (n int) {
 	for _, row := range s.rows {
-		text := row.cell(column).text
-		if _, err := tables.ParseAddress(text); err == nil || scientific.MatchString(text) {
+		if mayBeAddress(row.cell(column).text) {
 			n++
 		}
 	}

@@ -1,15 +1,13 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"maps"
 	"slices"
-	"strings"
 	"unicode"
-	"unicode/utf8"
 
+	"lampgate/internal/roster"
 	"lampgate/internal/tomlfile"
 	"lampgate/tables"
 )
@@ -25,44 +23,20 @@ type reader struct {
 	hasLink   bool
 	ports     map[string]int // the line of each serial port, by its real path
 	listeners []listener
-	roster    *roster
+	listing   *listing
 	guesses   int // spelling suggestions made so far
 }
 
 func newReader(file *tomlfile.File) *reader {
 	return &reader{
 		file: file, root: file.Root(), cfg: &Config{},
-		links: map[string]int{}, ports: map[string]int{}, roster: newRoster(),
+		links: map[string]int{}, ports: map[string]int{}, listing: newListing(),
 	}
 }
 
-// maxName is the length of the longest id or name, in characters.
-const maxName = 64
+func parseName(name string) (string, error) { return name, roster.CheckName(name) }
 
-// parseName checks an id or a name, which must be fit to be one level of an MQTT topic.
-func parseName(name string) (string, error) {
-	_, notAddress := tables.ParseAddress(name)
-	switch {
-	case name == "":
-		return "", errors.New("expected a name, found empty text")
-	case utf8.RuneCountInString(name) > maxName:
-		return "", fmt.Errorf("expected a name of at most %d characters", maxName)
-	case strings.ContainsAny(name, "/+#"):
-		return "", errors.New(`a name cannot hold "/", "+" or "#", which have a meaning in MQTT topics`)
-	case strings.ContainsFunc(name, invisible):
-		return "", errors.New("a name cannot hold tabs, line breaks or invisible characters")
-	case name != strings.TrimSpace(name):
-		return "", errors.New("a name cannot start or end with a space")
-	case name == "group" || name == "gateway":
-		return "", fmt.Errorf("%q is a reserved word; choose another name", name)
-	case notAddress == nil:
-		return "", errors.New("this name reads as a device address; choose another, for example with a word in front")
-	}
-	return name, nil
-}
-
-// invisible lets private-use characters pass, which Taiwanese place names do have.
-func invisible(r rune) bool { return !unicode.IsGraphic(r) && !unicode.Is(unicode.Co, r) }
+func invisible(r rune) bool { return !unicode.IsGraphic(r) }
 
 // name reads an id or a name. It returns "" if there is none.
 func (r *reader) name(v tomlfile.Value) string {
@@ -101,20 +75,20 @@ func (r *reader) device(v tomlfile.Value) (tables.Address, bool) {
 
 // resolve is [reader.device] for a reference that is only part of a value.
 func (r *reader) resolve(text string) (tables.Address, error) {
-	if d := r.roster.byName[text]; d != nil {
+	if d := r.listing.byName[text]; d != nil {
 		return d.Address, nil
 	}
-	if address, err := tables.ParseAddress(text); err == nil || r.roster.faulty[text] {
+	if address, err := tables.ParseAddress(text); err == nil || r.listing.faulty[text] {
 		return address, nil
 	}
-	return 0, fmt.Errorf("%q is neither a device's name nor an address of 16 hex digits%s", text, r.guess(text, maps.Keys(r.roster.byName)))
+	return 0, fmt.Errorf("%q is neither a device's name nor an address of 16 hex digits%s", text, r.guess(text, maps.Keys(r.listing.byName)))
 }
 
 // group reads a reference to a group: "all", or one from [[group]] or the pole list.
 func (r *reader) group(v tomlfile.Value) (string, bool) {
 	return tomlfile.As(v, func(name string) (string, error) {
-		if name != GroupAll && r.roster.groupByName[name] == nil {
-			return "", fmt.Errorf("there is no group %q%s", name, r.guess(name, maps.Keys(r.roster.groupByName)))
+		if name != roster.All && r.listing.groupByName[name] == nil {
+			return "", fmt.Errorf("there is no group %q%s", name, r.guess(name, maps.Keys(r.listing.groupByName)))
 		}
 		return name, nil
 	})

@@ -50,6 +50,8 @@ func cutSeparator(text string) (string, []rune) {
 
 // splitRows returns the rows that are not empty.
 func splitRows(text string, separator rune) []sheetRow {
+	// The reader would take a quote with a space after it for part of the cell, and run on.
+	text = regexp.MustCompile(`" +([\n`+string(separator)+`])`).ReplaceAllString(text, `"$1`)
 	r := csv.NewReader(strings.NewReader(text))
 	r.Comma = separator
 	r.FieldsPerRecord = -1

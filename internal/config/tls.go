@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -35,6 +36,20 @@ func (r *reader) sideFile(v tomlfile.Value, limit int) (string, bool) {
 	return text, err == nil
 }
 
+// pemFile returns the text of the file of certificates or keys that v names.
+func (r *reader) pemFile(v tomlfile.Value) (string, bool) {
+	if path, ok := v.Path(); ok {
+		if data, err := textfile.ReadBytes(path, maxSideFile); err == nil && bytes.HasPrefix(data, derStart) {
+			v.Faultf("expected PEM, but the file is DER or PKCS #12; convert it with openssl")
+			return "", false
+		}
+	}
+	return r.sideFile(v, maxSideFile)
+}
+
+// derStart opens an ASN.1 sequence of 256 bytes or more.
+var derStart = []byte{0x30, 0x82}
+
 // clientTLS reads ca_file, which replaces the system's authorities, and
 // cert_file and key_file. It returns nil if the table has none of them.
 func (r *reader) clientTLS(t *tomlfile.Table) *tls.Config {
@@ -56,7 +71,7 @@ func (r *reader) serverTLS(t *tomlfile.Table) *tls.Config {
 
 // authorities reads ca_file. It returns nil if the table has none.
 func (r *reader) authorities(t *tomlfile.Table) *x509.CertPool {
-	text, ok := r.sideFile(t.Value("ca_file"), maxSideFile)
+	text, ok := r.pemFile(t.Value("ca_file"))
 	if !ok {
 		return nil
 	}
@@ -70,8 +85,8 @@ func (r *reader) authorities(t *tomlfile.Table) *x509.CertPool {
 // keyPair does not look at the certificate's dates, since the clock may not be right yet.
 func (r *reader) keyPair(t *tomlfile.Table) []tls.Certificate {
 	together(t, "cert_file", "key_file")
-	cert, haveCert := r.sideFile(t.Value("cert_file"), maxSideFile)
-	key, haveKey := r.sideFile(t.Value("key_file"), maxSideFile)
+	cert, haveCert := r.pemFile(t.Value("cert_file"))
+	key, haveKey := r.pemFile(t.Value("key_file"))
 	if !haveCert || !haveKey {
 		return nil
 	}

@@ -130,6 +130,7 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, error) {
 // second bytes are ASCII, which is never so in GB 2312.
 func looksLikeBig5(data []byte) bool {
 	var common, rare, asciiSecond int
+	distinct := map[[2]byte]bool{}
 	for i := 0; i < len(data); i++ {
 		lead := data[i]
 		if lead < utf8.RuneSelf {
@@ -138,6 +139,7 @@ func looksLikeBig5(data []byte) bool {
 		if i++; i == len(data) || lead < 0xA1 || lead > 0xF9 {
 			return false
 		}
+		distinct[[2]byte{lead, data[i]}] = true
 		if lead <= 0xC6 {
 			common++
 		} else {
@@ -148,7 +150,7 @@ func looksLikeBig5(data []byte) bool {
 		}
 	}
 	if asciiSecond == 0 {
-		return common >= 2*rare
+		return rare == 0 || len(distinct) < 8 && common >= 2*rare
 	}
 	return common >= rare
 }
