@@ -36,6 +36,7 @@ func decode(fields []Field, image []byte) Attrs {
 type Write struct {
 	Offset int
 	Data   []byte
+	Once   bool // doing it twice differs from doing it once, as with a toggle
 }
 
 // Encode checks a request and returns the writes that carry it out, in the
@@ -67,9 +68,19 @@ func (t *Table) Encode(image []byte, attrs Attrs) ([]Write, error) {
 		if err := f.form.encode(data, attrs[name]); err != nil {
 			return nil, badValue(f, attrs[name], err)
 		}
-		writes = append(writes, Write{f.Offset, data})
+		writes = append(writes, Write{f.Offset, data, f.once(data)})
 	}
 	return join(writes), nil
+}
+
+func (f Field) once(data []byte) bool {
+	switch f.form.(type) {
+	case flag:
+		return data[0] > 1
+	case status:
+		return true
+	}
+	return f.Action()
 }
 
 func badValue(f Field, v Value, expected error) error {
@@ -83,6 +94,7 @@ func join(writes []Write) []Write {
 	for _, w := range writes {
 		if n := len(joined) - 1; n >= 0 && joined[n].Offset+len(joined[n].Data) == w.Offset {
 			joined[n].Data = append(joined[n].Data, w.Data...)
+			joined[n].Once = joined[n].Once || w.Once
 		} else {
 			joined = append(joined, w)
 		}

@@ -1,0 +1,272 @@
+package devices
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"maps"
+
+	"lampgate/fieldproto"
+	"lampgate/tables"
+)
+
+// A task is one turn of an endpoint at a buffer. It carries copies of what it
+// needs, so that it can do its I/O without the lock.
+type task struct {
+	endpoint *endpoint
+	call     *Call // nil for the monitor's own read
+	priority priority
+	wanted   priority // the endpoint's wish that this task meets
+
+	ref         Ref
+	cluster     tables.Cluster
+	endpoints   int
+	image       []byte
+	descriptors []tables.Descriptor
+	latency     latencies
+
+	heard bool         // the device answered
+	attrs tables.Attrs // set when image has been read anew
+	once  bool         // something was sent that must not be sent again
+}
+
+// start makes a task of the endpoint's oldest call, or else of its wanted read.
+// It returns nil if that call has just expired.
+func (mod *module) start(e *endpoint, p priority) *task {
+	d := e.device
+	t := &task{
+		endpoint: e, priority: p, wanted: idle,
+		ref: e.ref(), cluster: e.cluster, endpoints: len(d.endpoints) - 1,
+		image: e.image, descriptors: d.descriptors, latency: d.latency.or(mod.latency),
+	}
+	if len(e.calls) > 0 {
+		t.call = e.calls[0]
+		e.withdraw(t.call)
+		if t.call.ctx.Err() != nil {
+			t.call.finish(State{}, expired(t.call.ctx))
+			return nil
+		}
+	}
+	if t.call == nil || t.call.set == nil {
+		t.wanted, e.wanted = e.wanted, idle
+	}
+	if p.forSilent() {
+		mod.silentBusy++
+	}
+	e.busy = true
+	e.schedule()
+	return t
+}
+
+func (t *task) sets() bool { return t.call != nil && t.call.set != nil }
+
+func (t *task) perform(ctx context.Context, b *buffer) error {
+	if t.priority >= probe {
+		ctx = fieldproto.Background(ctx)
+	}
+	if t.sets() {
+		return t.write(ctx, b)
+	}
+	return t.read(ctx, b)
+}
+
+func (t *task) read(ctx context.Context, b *buffer) error {
+	table := tables.ForCluster(t.cluster)
+	size, exact := table.Size()
+	if !exact {
+		var err error
+		if size, err = t.size(ctx, b); err != nil {
+			return err
+		}
+	}
+	image, err := t.fetch(ctx, b, t.ref.Endpoint, table, size)
+	if err != nil {
+		return err
+	}
+	attrs, err := table.Decode(image)
+	if err != nil {
+		t.descriptors = nil // the size may have changed
+		return err
+	}
+	t.image, t.attrs = image, attrs
+	if t.ref.Endpoint == 0 {
+		t.describe(image)
+	}
+	return nil
+}
+
+// size returns how much to read of a table whose size only the device knows.
+func (t *task) size(ctx context.Context, b *buffer) (int, error) {
+	infoSize := tables.DeviceInfoHeadSize + t.endpoints*tables.DescriptorSize
+	if t.ref.Endpoint == 0 {
+		return infoSize, nil
+	}
+	if t.descriptors == nil {
+		info, err := t.fetch(ctx, b, 0, tables.ForCluster(tables.Generic), infoSize)
+		if err != nil && !asError(err).fromDevice() {
+			return 0, err
+		}
+		t.describe(info)
+	}
+	size := t.cluster.MaxSize() // with no descriptor, read until the table ends
+	if i := int(t.ref.Endpoint) - 1; i < len(t.descriptors) && t.descriptors[i].Size > 0 {
+		size = min(size, int(t.descriptors[i].Size))
+	}
+	return size, nil
+}
+
+func (t *task) describe(image []byte) {
+	if info, err := tables.ParseDeviceInfo(image); err == nil {
+		t.descriptors = info.Endpoints
+	}
+}
+
+// fetch reads up to size bytes of an endpoint's table, in as many mappings as it takes.
+func (t *task) fetch(ctx context.Context, b *buffer, endpoint uint8, table *tables.Table, size int) ([]byte, error) {
+	image := []byte{}
+	for _, piece := range table.Split(tables.Span{Size: size}, b.size) {
+		data, err := b.read(ctx, b.mapping(Ref{t.ref.Device, endpoint}, piece), &t.latency)
+		if err != nil && piece.Offset > 0 && asError(err).Code == fieldproto.CodeDeviceOutOfRange {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		t.heard = true
+		if image = append(image, data...); len(data) < piece.Size {
+			break
+		}
+	}
+	return image, nil
+}
+
+func (t *task) write(ctx context.Context, b *buffer) error {
+	table := tables.ForCluster(t.cluster)
+	writes, err := table.Encode(t.image, t.call.set)
+	if errors.Is(err, tables.ErrNeedImage) {
+		if err := t.read(ctx, b); err != nil {
+			return err
+		}
+		if refusal := refuseAction(table, t.image, t.call.set); refusal != nil && t.call.grouped {
+			return refusal
+		}
+		writes, err = table.Encode(t.image, t.call.set)
+	}
+	if err != nil {
+		return err
+	}
+	written := false
+	for _, w := range writes {
+		for _, piece := range table.Split(tables.Span{Offset: w.Offset, Size: len(w.Data)}, b.size) {
+			err := b.write(ctx, b.mapping(t.ref, piece), w.Data[piece.Offset-w.Offset:][:piece.Size], &t.latency)
+			failure := asError(err)
+			t.once = t.once || w.Once && (err == nil || failure.Code != fieldproto.CodeUnknownDevice)
+			switch {
+			case err != nil && written:
+				return errorf(failure.Code, "only a part was written: %w", err)
+			case err != nil:
+				return err
+			}
+			t.heard, written = true, true
+		}
+	}
+	return nil
+}
+
+// complete records what a task found, and answers its call.
+func (mod *module) complete(t *task, err *Error) {
+	m := mod.monitor
+	m.mu.Lock()
+	defer m.unlock()
+	e, d := t.endpoint, t.endpoint.device
+	if t.priority.forSilent() {
+		mod.silentBusy--
+		mod.work.Signal()
+	}
+	e.busy = false
+	defer e.schedule()
+
+	state := State{t.ref, t.cluster, m.now(), t.attrs}
+	if t.ref.Endpoint == 0 && t.attrs != nil {
+		t.attrs["ONLINE"] = tables.Bool(true)
+	}
+	if !e.gone {
+		if err.unreachable() && d.detour(mod) && t.repeat() {
+			return
+		}
+		mod.learn(t, state, err)
+	}
+	if t.call != nil {
+		state.Attrs = maps.Clone(state.Attrs) // the observer has the original
+		t.call.finish(state, err)
+	}
+}
+
+// repeat queues the task's call again for another module, if that is safe.
+func (t *task) repeat() bool {
+	c, e := t.call, t.endpoint
+	if c == nil || t.once || e.gone || c.detours >= len(e.device.listings)-1 || e.device.route.module.refusal() != nil {
+		return false
+	}
+	c.detours++
+	e.wanted = min(e.wanted, t.wanted)
+	e.insert(0, c)
+	return true
+}
+
+// learn updates the device and its endpoint from a finished task.
+func (mod *module) learn(t *task, state State, err *Error) {
+	e, d := t.endpoint, t.endpoint.device
+	if t.endpoints == len(d.endpoints)-1 && (t.descriptors != nil || err != nil && err.Code == CodeBadTable) {
+		d.descriptors = t.descriptors
+	}
+	switch {
+	case err.unreachable():
+		d.missed()
+	case t.heard || err.fromDevice():
+		mod.latency = mod.latency.seed(d.latency, t.latency)
+		d.latency = t.latency
+		wanted := e.wanted
+		d.answered()
+		if !t.sets() {
+			e.wanted = wanted // this very read was the fresh one
+		}
+	}
+	quiet := t.call != nil && t.call.sample && t.wanted == idle && e.told
+	if t.attrs != nil && !quiet {
+		e.told = e.told && bytes.Equal(e.image, t.image)
+		e.image, e.read, e.retried, e.faulty = t.image, state.Time, false, false
+		mod.monitor.updated(e, state)
+	}
+	switch {
+	case t.sets():
+		e.want(fresh) // whatever the outcome, the state is now in doubt
+	case err != nil:
+		mod.readFailed(t, err)
+	}
+}
+
+// readFailed sees to it that a wanted read is tried again, though not in a loop.
+func (mod *module) readFailed(t *task, err *Error) {
+	e := t.endpoint
+	switch {
+	case err.Code == CodeLinkDown:
+		e.want(t.wanted) // once the link is back
+	case err.unreachable() && e.number == 0: // the device's back-off decides
+	case !e.retried:
+		e.retried = true
+		e.want(t.wanted)
+	case e.number == 0 && !e.device.online():
+		e.device.missed() // the module refuses to ask: keep probing
+	}
+	if err.Code == CodeBadTable || err.fromDevice() {
+		mod.status.BadTables++
+		if !e.faulty {
+			mod.log.Warn("cannot read an endpoint", "endpoint", t.ref, "err", err)
+		}
+		e.faulty = true
+		if e.number == 0 && !e.told {
+			mod.monitor.updated(e, e.state()) // it is ONLINE all the same
+		}
+	}
+}
