@@ -38,7 +38,7 @@ func (r *reader) readMQTT() {
 		Username:   t.String("username", ""),
 		Password:   r.password(t),
 		TLS:        r.clientTLS(t),
-		OutboxSize: t.Size("outbox_size", 64<<20, 64<<10, 1<<30),
+		OutboxSize: t.Size("outbox_size", 64<<20, 64<<10, 512<<20),
 	}
 	if prefix, ok := tomlfile.As(t.Value("prefix"), parsePrefix); ok {
 		m.Prefix = prefix

@@ -37,7 +37,7 @@ import (
 const MaxSize = 4 << 20
 
 // A Fault is one thing that is wrong with a file.
-type Fault struct {
+type Fault struct { //nolint:errname // the manual's word for it
 	File    string
 	Line    int    // from 1; 0 if no line is to blame
 	Key     string // dotted, such as "module.baud"; may be empty

@@ -79,7 +79,7 @@ steps = [{ level = 0x10 }, { level = 1_0 }]
 
 func TestEachMistakeGetsOneFaultWithTheFix(t *testing.T) {
 	for text, want := range map[string]string{
-		`nmae = "a"`:                `nmae: unknown key; did you mean "name"?`,
+		`naem = "a"`:                `naem: unknown key; did you mean "name"?`,
 		`BaudRate = 1`:              `BaudRate: unknown key; did you mean "baud"?`,
 		`tries = 1`:                 `(tries belongs under [poll])`,
 		`[pol]`:                     `did you mean "poll"?`,

@@ -75,8 +75,8 @@ func syntaxFault(file string, err error) Fault {
 		return fault
 	}
 	fault.Line = parse.Position.Line
-	if strings.HasPrefix(parse.Message, "Key '") {
-		fault.Key, _, _ = strings.Cut(strings.TrimPrefix(parse.Message, "Key '"), "' ")
+	if rest, ok := strings.CutPrefix(parse.Message, "Key '"); ok {
+		fault.Key, _, _ = strings.Cut(rest, "' ")
 		fault.Message = "appears twice; a key or [section] may stand only once, and a repeated section is written [[section]]"
 		return fault
 	}
