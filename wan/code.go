@@ -25,6 +25,7 @@ const (
 	CodeInterrupted Code = 260 // given up on, so it may or may not have happened
 	CodeNotStored   Code = 261 // the disk failed
 	CodeUnsupported Code = 262 // the gateway is not set up for such a request
+	CodeBadTable    Code = 263 // the device's table breaks the standard
 )
 
 // An Error is a reason to refuse a request.
