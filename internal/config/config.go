@@ -14,13 +14,17 @@ import (
 
 // Config is a wiring file that has no fault, with every default filled in.
 type Config struct {
-	Gateway Gateway
-	MQTT    *MQTT // nil without its section
-	Poll    Poll
-	Modules []Module
-	Devices []Device // those that the file or the pole list mentions; others are discovered
-	Groups  []Group  // without the group "all"
-	Console *Console // nil without its section
+	Gateway  Gateway
+	MQTT     *MQTT // nil without its section
+	Poll     Poll
+	Modules  []Module
+	Modbus   []Modbus
+	Devices  []Device // those that the file or the pole list mentions; others are discovered
+	Groups   []Group  // without the group "all"
+	Lighting Lighting
+	Faults   Faults
+	Dreams   *Dreams  // nil without its section
+	Console  *Console // nil without its section
 }
 
 // Load reads the wiring file at path, and the files that it refers to.
@@ -49,6 +53,10 @@ func read(file *tomlfile.File) (*Config, error) {
 	r.readPoll()
 	r.readDevices() // before every section that refers to a device or a group
 	r.readModules()
+	r.readModbus()
+	r.readLighting()
+	r.readFaults()
+	r.readDreams()
 	r.readConsole()
 	r.requireLink()
 	if err := file.Err(); err != nil {
@@ -66,10 +74,16 @@ func (c *Config) Describe(w io.Writer) error {
 	for _, m := range c.Modules {
 		m.describe(p)
 	}
+	for _, bus := range c.Modbus {
+		bus.describe(p)
+	}
 	describeDevices(p, c.Devices)
 	for _, g := range c.Groups {
 		g.describe(p)
 	}
+	c.Lighting.describe(p)
+	c.Faults.describe(p)
+	c.Dreams.describe(p)
 	c.Console.describe(p)
 	return p.flush()
 }

@@ -1,0 +1,8 @@
+package config
+
+// A Modbus is a [[modbus]] section.
+type Modbus struct{}
+
+func (r *reader) readModbus() {}
+
+func (Modbus) describe(*printer) {}

@@ -1,0 +1,5 @@
+package gateway
+
+type consolePart struct{}
+
+func (g *Gateway) addConsole() error { return nil }

@@ -1,0 +1,5 @@
+package gateway
+
+type dreamsPart struct{}
+
+func (g *Gateway) addDreams() error { return nil }

@@ -1,0 +1,5 @@
+package gateway
+
+type faultsPart struct{}
+
+func (g *Gateway) addFaults() error { return nil }

@@ -1,0 +1,167 @@
+// Package gateway wires the parts together, as a wiring file describes them.
+//
+// Each part has a file with an add method, which builds it from what came
+// before and hooks it in by the methods of hooks.go.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"lampgate/devices"
+	"lampgate/internal/clock"
+	"lampgate/internal/config"
+	"lampgate/internal/outbox"
+	"lampgate/internal/roster"
+	"lampgate/internal/store"
+	"lampgate/internal/trace"
+	"lampgate/wan"
+	"lampgate/wan/mqtt"
+)
+
+// Options are what a wiring file does not say. The zero value is a real
+// cabinet; simulations replace the clock, the disk and the links.
+type Options struct {
+	Version string
+	Log     *slog.Logger // silent if nil
+	Clock   *clock.Clock // the system's if nil
+	Store   store.Options
+	// ControlSocket opens the Unix socket in the data folder.
+	ControlSocket bool
+
+	// Links open the streams to modules and Modbus buses, by name, in place of
+	// whatever port or address they are wired to.
+	Links map[string]Dialer
+	// DialBroker, if set, makes the connections to MQTT brokers.
+	DialBroker func(ctx context.Context, network, address string) (net.Conn, error)
+	// Listen, if set, opens the TCP listeners.
+	Listen func(address string) (net.Listener, error)
+	// Observer, if set, hears the monitor after the gateway's own parts.
+	Observer devices.Observer
+}
+
+// A Dialer opens a stream. It is called again whenever the last one has failed.
+type Dialer = func(context.Context) (io.ReadWriteCloser, error)
+
+// A Gateway is one run of one wiring.
+type Gateway struct {
+	cfg     *config.Config // as at the start; see onReload
+	opts    Options
+	log     *slog.Logger
+	clock   *clock.Clock
+	started time.Time // for the monotonic clock only
+
+	store   *store.Store
+	outbox  *outbox.Outbox // nil without MQTT; see raise and record
+	roster  roster.Roster
+	traces  trace.Hub
+	links   []devices.Module
+	monitor *devices.Monitor
+	handler wan.Handler // for requests from any source; a part may wrap it
+	uplink  *mqtt.Link  // nil without MQTT
+
+	modbus   modbusPart
+	lighting lightingPart
+	faults   faultsPart
+	dreams   dreamsPart
+	console  consolePart
+
+	hooks
+}
+
+// New opens the store and the listeners, and starts nothing. No module, broker
+// or disk needs to work for it to succeed. The caller must call Run, which
+// releases what New has opened.
+func New(cfg *config.Config, opts Options) (*Gateway, error) {
+	g := &Gateway{
+		cfg: cfg, opts: opts, started: time.Now(),
+		log:   cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
+		clock: cmp.Or(opts.Clock, &clock.Clock{NeedSync: cfg.Gateway.RequireTimeSync}),
+	}
+	g.roster.SetNames(cfg.Names())
+	g.roster.SetGroups(cfg.Members())
+	for _, add := range []func() error{
+		g.addStore, g.addModules, g.addModbus, g.addMonitor,
+		g.addLighting, g.addFaults, g.addDreams,
+		g.addRequestLog, g.addUplink, g.addConsole,
+	} {
+		if err := add(); err != nil {
+			g.release()
+			return nil, err
+		}
+	}
+	if opts.Observer != nil {
+		g.observe(opts.Observer)
+	}
+	return g, nil
+}
+
+// Run works until ctx ends, and returns when everything is stored and closed.
+func (g *Gateway) Run(ctx context.Context) {
+	defer g.release()
+	g.log.Info("gateway started", "id", g.cfg.Gateway.ID, "version", g.opts.Version)
+
+	// The field outlasts its users. Were it to go first, they would take that
+	// for a fault, and a command in flight would lose its outcome.
+	field, stopField := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopField()
+	fieldLoops, users := start(field, g.fieldLoops), start(ctx, g.loops)
+	<-ctx.Done()
+	grace := time.AfterFunc(shutdownGrace, stopField)
+	defer grace.Stop()
+	users.Wait()
+	stopField()
+	fieldLoops.Wait()
+}
+
+// shutdownGrace is how long commands in flight may delay a shutdown.
+const shutdownGrace = 2 * time.Second
+
+func start(ctx context.Context, loops []func(context.Context)) *sync.WaitGroup {
+	var running sync.WaitGroup
+	for _, loop := range loops {
+		running.Go(func() { loop(ctx) })
+	}
+	return &running
+}
+
+func (g *Gateway) release() {
+	for _, release := range slices.Backward(g.releases) {
+		release()
+	}
+}
+
+// Monitor returns the field side.
+func (g *Gateway) Monitor() *devices.Monitor { return g.monitor }
+
+// Store returns the database.
+func (g *Gateway) Store() *store.Store { return g.store }
+
+// Handler takes requests as the broker's are taken.
+func (g *Gateway) Handler() wan.Handler { return g.handler }
+
+// listen opens a TCP listener for what the wiring file calls section.
+func (g *Gateway) listen(section, address string) (net.Listener, error) {
+	open := g.opts.Listen
+	if open == nil {
+		open = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
+	}
+	l, err := open(address)
+	if opErr, ok := errors.AsType[*net.OpError](err); ok {
+		err = opErr.Err
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s cannot listen on %s: %w", section, address, err)
+	}
+	g.log.Info("listening", "for", section, "address", l.Addr().String())
+	g.onRelease(func() { l.Close() })
+	return l, nil
+}

@@ -1,0 +1,5 @@
+package gateway
+
+type lightingPart struct{}
+
+func (g *Gateway) addLighting() error { return nil }

@@ -1,0 +1,5 @@
+package gateway
+
+type modbusPart struct{}
+
+func (g *Gateway) addModbus() error { return nil }
