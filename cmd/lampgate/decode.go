@@ -1,0 +1,60 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"lampgate/internal/cli"
+	"lampgate/internal/trace"
+)
+
+// maxDecodeInput is far more than any frame takes in hex.
+const maxDecodeInput = 1 << 20
+
+type decodeCmd struct {
+	Hex []string `arg:"" help:"The frame in hex, with or without spaces; - reads standard input."`
+	As  string   `enum:"auto,field,dnp3,modbus-rtu,modbus-tcp" default:"auto" help:"The protocol: ${enum}."`
+}
+
+func (c *decodeCmd) Run(s cli.Streams) error {
+	text := strings.Join(c.Hex, " ")
+	if text == "-" {
+		input, err := io.ReadAll(io.LimitReader(s.In, maxDecodeInput))
+		if err != nil {
+			return err
+		}
+		text = string(input)
+	}
+	frame, err := trace.ParseHex(text)
+	if err != nil {
+		return err
+	}
+	protocol := trace.Protocol(c.As)
+	if c.As == "auto" {
+		protocol = trace.Guess(frame)
+	}
+	e, err := trace.Explain(protocol, frame)
+	if len(e.Fields) > 0 {
+		fmt.Fprintln(s.Out, e.Summary)
+		printFields(s.Out, e.Fields)
+	}
+	return err
+}
+
+func printFields(out io.Writer, fields []trace.Field) {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	defer w.Flush()
+	for _, f := range fields {
+		rows := slices.Collect(slices.Chunk(f.Bytes, 8))
+		if len(rows) == 0 {
+			rows = append(rows, nil)
+		}
+		fmt.Fprintf(w, "  %s\t% X\t%s\n", f.Name, rows[0], f.Meaning)
+		for _, row := range rows[1:] {
+			fmt.Fprintf(w, "\t% X\t\n", row)
+		}
+	}
+}
