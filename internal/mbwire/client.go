@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"lampgate/fieldproto"
 )
 
 // maxFrame is the longest frame in either framing.
@@ -45,6 +47,9 @@ func (c *Client) Do(ctx context.Context, req Request, t Timing) ([]uint16, error
 	return c.exchange(ctx, req, t)
 }
 
+// Trace shows f each frame, and all bytes that are discarded. It must not block or keep the slice.
+func (c *Client) Trace(f func(fieldproto.Direction, []byte)) { c.link.tracer = f }
+
 // Err returns why the link has failed, or nil while it has not.
 func (c *Client) Err() error { return context.Cause(c.link.life) }
 
@@ -57,9 +62,10 @@ func (c *Client) Close() error {
 // A link adds time to a stream: reads that end at a deadline or with a context,
 // and the moment at which a byte was last heard.
 type link struct {
-	conn  io.ReadWriteCloser
-	input chan []byte
-	heard time.Time
+	conn   io.ReadWriteCloser
+	input  chan []byte
+	heard  time.Time
+	tracer func(fieldproto.Direction, []byte)
 
 	life context.Context // its cause is why the link failed
 	stop context.CancelCauseFunc
@@ -87,6 +93,12 @@ func (l *link) pump() {
 			l.fail(err)
 			return
 		}
+	}
+}
+
+func (l *link) trace(d fieldproto.Direction, b []byte) {
+	if l.tracer != nil && len(b) > 0 {
+		l.tracer(d, b)
 	}
 }
 
@@ -121,6 +133,7 @@ const writeLimit = 5 * time.Second
 func (l *link) write(frame []byte) error {
 	watchdog := time.AfterFunc(writeLimit, func() { l.conn.Close() })
 	defer watchdog.Stop()
+	l.trace(fieldproto.Sent, frame)
 	if _, err := l.conn.Write(frame); err != nil {
 		l.fail(err)
 		return context.Cause(l.life)

@@ -52,8 +52,7 @@ var (
 	ErrBadReply = errors.New("bad reply")
 
 	// ErrUnsettled means that the request was not sent, because its reply could
-	// not be told from one that the unit still owes. A request for a different
-	// number of registers settles the matter, and so do a few seconds.
+	// not be told from one that the unit still owes. That passes in a few seconds.
 	ErrUnsettled = errors.New("the unit may still answer an earlier request")
 
 	// ErrLink means that the port or connection has failed, and the Client with it.

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/sigurn/crc16"
+
+	"lampgate/fieldproto"
 )
 
 const (
@@ -63,6 +65,15 @@ const (
 	echoPresent
 )
 
+// missed is what follows from a reply that came with no echo. Where there has
+// been one, noise may have damaged it, so it takes a second.
+func (e echo) missed() echo {
+	if e == echoPresent {
+		return echoUnknown
+	}
+	return echoAbsent
+}
+
 // A debt is a request that went unanswered and may yet be answered. An RTU reply
 // does not say which registers it holds, so only its shape tells whose it is.
 type debt struct {
@@ -87,13 +98,48 @@ func (c *rtu) exchange(ctx context.Context, req Request, t Timing) ([]uint16, er
 			return nil, err
 		}
 	}
-	debts := slices.DeleteFunc(c.owed[req.Unit], func(d debt) bool { return time.Now().After(d.until) })
-	c.owed[req.Unit] = debts
-	alike := slices.IndexFunc(debts, func(d debt) bool { return d.Function == req.Function && d.Count == req.Count })
-	if alike >= 0 && req.Function.reads() && debts[alike].Address != req.Address {
-		return nil, ErrUnsettled
+	if c.confusable(req) {
+		if err := c.settle(ctx, req, t); err != nil {
+			return nil, err
+		}
 	}
+	return c.ask(ctx, req, t)
+}
 
+// debts returns what the unit of req owes, and the index of the debt that has its shape, or -1.
+func (c *rtu) debts(req Request) (debts []debt, alike int) {
+	debts = slices.DeleteFunc(c.owed[req.Unit], func(d debt) bool { return time.Now().After(d.until) })
+	c.owed[req.Unit] = debts
+	return debts, slices.IndexFunc(debts, func(d debt) bool { return d.Function == req.Function && d.Count == req.Count })
+}
+
+// confusable reports whether a late reply with other registers would pass for the reply to req.
+func (c *rtu) confusable(req Request) bool {
+	debts, alike := c.debts(req)
+	return alike >= 0 && req.Function.reads() && debts[alike].Address != req.Address
+}
+
+// settle asks for a reply of another length. A unit answers in order, so once
+// that has come, nothing older will.
+func (c *rtu) settle(ctx context.Context, req Request, t Timing) error {
+	other := req
+	if other.Count -= 2; other.Count < 1 { // some units give registers only in pairs
+		other.Count = 3 - req.Count
+	}
+	if other.check() == nil && !c.confusable(other) {
+		if _, err := c.ask(ctx, other, t); err != nil && !Refused(err) {
+			return err
+		}
+	}
+	if c.confusable(req) {
+		return ErrUnsettled
+	}
+	return nil
+}
+
+// ask sends req, and keeps account of what the unit then owes.
+func (c *rtu) ask(ctx context.Context, req Request, t Timing) ([]uint16, error) {
+	debts, alike := c.debts(req)
 	if err := c.awaitSilence(ctx, t); err != nil {
 		return nil, err
 	}
@@ -105,6 +151,7 @@ func (c *rtu) exchange(ctx context.Context, req Request, t Timing) ([]uint16, er
 	var values []uint16
 	if c.failed = err != nil; c.failed {
 		c.heard = time.Now()
+		c.trace(fieldproto.Discarded, rest)
 	} else {
 		values, err = req.decode(pdu)
 	}
@@ -138,6 +185,7 @@ func (c *rtu) awaitSilence(ctx context.Context, t Timing) error {
 		if b == nil {
 			return err
 		}
+		c.trace(fieldproto.Discarded, b)
 		if time.Now().After(limit) {
 			return fmt.Errorf("%w: the line is never silent, so look for a second master or missing bias resistors", ErrBadReply)
 		}
@@ -161,15 +209,19 @@ func (c *rtu) awaitReply(ctx context.Context, req Request, sent []byte, t Timing
 		}
 		rest = append(rest, b...)
 		if _, after, found := bytes.Cut(rest, sent); found && mayEcho {
+			c.trace(fieldproto.Discarded, rest[:len(rest)-len(after)])
 			rest, mayEcho, echoed, c.echo = after, false, true, echoPresent
 		}
 		// The first bytes of an echo can happen to be a sound reply.
 		midEcho := mayEcho && bytes.HasPrefix(sent, rest) && (c.echo == echoPresent || c.echo == echoUnknown && b != nil)
-		if pdu := findReply(rest, req); pdu != nil && !midEcho {
-			if !echoed && req.Function.reads() && c.echo == echoUnknown {
-				c.echo = echoAbsent
+		if start, end := findReply(rest, req); end > 0 && !midEcho {
+			if !echoed && req.Function.reads() {
+				c.echo = c.echo.missed()
 			}
-			return pdu, nil, nil
+			c.trace(fieldproto.Discarded, rest[:start])
+			c.trace(fieldproto.Received, rest[start:end])
+			c.trace(fieldproto.Discarded, rest[end:])
+			return rest[start+1 : end-2], nil, nil
 		}
 		if b == nil {
 			break
@@ -183,9 +235,9 @@ func (c *rtu) awaitReply(ctx context.Context, req Request, sent []byte, t Timing
 
 // findReply searches b for a sound frame that answers req. Before it there may
 // be a glitch from a driver turning on, or a late reply to something else.
-func findReply(b []byte, req Request) []byte {
+func findReply(b []byte, req Request) (start, end int) {
 	head, size := req.replyShape()
-	for ; len(b) > rtuOverhead; b = b[1:] {
+	for ; len(b) > rtuOverhead; b, start = b[1:], start+1 {
 		n := size + rtuOverhead
 		switch {
 		case b[0] != req.Unit:
@@ -196,10 +248,10 @@ func findReply(b []byte, req Request) []byte {
 			continue
 		}
 		if len(b) >= n && GoodCRC(b[:n]) {
-			return b[1 : n-2]
+			return start, start + n
 		}
 	}
-	return nil
+	return 0, 0
 }
 
 // diagnose says why b is not the reply to req.

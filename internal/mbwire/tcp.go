@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"lampgate/fieldproto"
 )
 
 // mbapSize is the header before the unit: transaction, protocol and length.
@@ -39,17 +41,19 @@ func (c *tcp) exchange(ctx context.Context, req Request, t Timing) ([]uint16, er
 	}
 	for deadline := time.Now().Add(t.Timeout); ; {
 		frame, err := c.next(ctx, deadline)
-		switch {
-		case err != nil:
+		if err != nil {
 			return nil, err
-		case binary.BigEndian.Uint16(frame) != c.transaction: // a late reply
-			if time.Now().After(deadline) {
-				return nil, ErrTimeout
+		}
+		if binary.BigEndian.Uint16(frame) == c.transaction {
+			c.trace(fieldproto.Received, frame)
+			if frame[mbapSize] != req.Unit {
+				return nil, fmt.Errorf("%w: it is from unit %d", ErrBadReply, frame[mbapSize])
 			}
-		case frame[mbapSize] != req.Unit:
-			return nil, fmt.Errorf("%w: it is from unit %d", ErrBadReply, frame[mbapSize])
-		default:
 			return req.decode(frame[mbapSize+1:])
+		}
+		c.trace(fieldproto.Discarded, frame) // a late reply
+		if time.Now().After(deadline) {
+			return nil, ErrTimeout
 		}
 	}
 }
@@ -59,6 +63,7 @@ func (c *tcp) next(ctx context.Context, deadline time.Time) ([]byte, error) {
 		if len(c.pending) >= mbapSize {
 			size, ok := tcpSize(c.pending)
 			if !ok { // nothing marks where the next frame starts
+				c.trace(fieldproto.Discarded, c.pending)
 				c.fail(fmt.Errorf("% X is no Modbus TCP header: the server may speak RTU over TCP", c.pending[:mbapSize]))
 				return nil, context.Cause(c.life)
 			}
@@ -85,6 +90,7 @@ func (c *tcp) timedOut() error {
 	if len(c.pending) == 0 {
 		return ErrTimeout
 	}
+	c.trace(fieldproto.Discarded, c.pending)
 	c.fail(fmt.Errorf("a reply stopped after %d bytes", len(c.pending)))
 	return context.Cause(c.life)
 }
