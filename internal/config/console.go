@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"crypto/tls"
 	"errors"
+	"net"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/crypto/bcrypt"
@@ -28,7 +30,7 @@ func (r *reader) readConsole() {
 	c := &Console{Listen: r.listen(t, "127.0.0.1:8080"), TLS: r.serverTLS(t)}
 	c.PasswordHash, _ = tomlfile.As(t.Value("password_hash"), parseHash)
 	if exposed(c.Listen) && !t.Has("password_hash") {
-		t.Faultf("password_hash", "required, because %s can be reached from other machines", c.Listen)
+		t.Faultf("password_hash", "required, because %s can be reached from other machines; \"lampgate password\" makes one", c.Listen)
 	}
 	for _, v := range t.List("hosts") {
 		if host, ok := tomlfile.As(v, parseHost); ok {
@@ -43,7 +45,7 @@ var bcryptShape = regexp.MustCompile(`^\$2[abxy]\$\d\d\$[./A-Za-z0-9]{53}$`)
 
 func parseHash(text string) (Secret, error) {
 	if _, err := bcrypt.Cost([]byte(text)); err != nil || !bcryptShape.MatchString(text) {
-		return Secret{}, errors.New(`expected a bcrypt hash, which starts with "$2" and has 60 characters, not the password itself`)
+		return Secret{}, errors.New(`expected a bcrypt hash, which starts with "$2" and has 60 characters, not the password itself; "lampgate password" makes one`)
 	}
 	return NewSecret(text), nil
 }
@@ -70,4 +72,13 @@ func (c *Console) describe(p *printer) {
 	if len(c.Hosts) > 0 {
 		p.row("hosts", strings.Join(c.Hosts, ", "))
 	}
+}
+
+// Names returns the host names that the console answers to: Hosts, and the one it listens on.
+func (c *Console) Names() []string {
+	host, _, _ := net.SplitHostPort(c.Listen)
+	if name, err := parseHost(host); err == nil {
+		return append(slices.Clone(c.Hosts), name)
+	}
+	return c.Hosts
 }

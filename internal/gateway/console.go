@@ -1,5 +1,36 @@
 package gateway
 
+import (
+	"context"
+	"net/http"
+
+	"lampgate/internal/console"
+	"lampgate/internal/console/api"
+)
+
 type consolePart struct{}
 
-func (g *Gateway) addConsole() error { return nil }
+// addConsole comes last, since it shows every other part.
+func (g *Gateway) addConsole() error {
+	c := g.cfg.Console
+	if c == nil {
+		return nil
+	}
+	l, err := g.listen("the console", c.Listen)
+	if err != nil {
+		return err
+	}
+	server := console.New(console.Config{
+		Gateway: view{g}, Checks: g.checks, Log: g.log,
+		PasswordHash: c.PasswordHash.Reveal(), Hosts: c.Names(), TLS: c.TLS,
+	})
+	g.run(func(ctx context.Context) {
+		if err := server.Serve(ctx, l); err != nil {
+			g.log.Error("the console has stopped", "err", err)
+		}
+	})
+	return nil
+}
+
+// api returns the JSON API with no guards. Its commands are logged as from source.
+func (g *Gateway) api(source string) http.Handler { return api.New(view{g}, source) }

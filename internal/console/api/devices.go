@@ -59,6 +59,7 @@ type Attr struct {
 	Value    tables.Value `json:"value"`
 	Unit     string       `json:"unit,omitempty"`
 	Writable bool         `json:"writable,omitempty"`
+	Action   bool         `json:"action,omitempty"` // a write wipes something, as CLR does
 }
 
 // views are the values of the query's "show".

@@ -25,7 +25,7 @@ type Frame struct {
 // A Field is one field of a decoded frame.
 type Field struct {
 	Name    string `json:"name"`
-	Value   string `json:"value"`
+	Hex     string `json:"hex"`
 	Meaning string `json:"meaning,omitempty"`
 }
 

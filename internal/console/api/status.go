@@ -20,7 +20,10 @@ type Status struct {
 	Broker  *mqtt.Status `json:"broker"` // nil without [mqtt]
 	Dreams  *Dreams      `json:"dreams"` // nil without [dreams]
 	Devices Census       `json:"devices"`
-	Faults  []Fault      `json:"faults"` // those that are open, newest first
+	Watts   *float64     `json:"watts"` // what the cabinet draws; nil unless a meter says
+
+	Faults      []Fault        `json:"faults"`                 // the newest [MaxFaults] of those that are open, newest first
+	FaultCounts map[string]int `json:"fault_counts,omitempty"` // of all that are open, by name
 }
 
 // Store is the health of the data folder.
@@ -99,8 +102,11 @@ type Fault struct {
 	Attrs tables.Attrs `json:"attrs,omitempty"`
 }
 
-// MaxNamed bounds the devices that one Fault lists.
-const MaxNamed = 20
+// These keep a Status small when a whole street fails.
+const (
+	MaxFaults = 100
+	MaxNamed  = 12
+)
 
 // Named is a device's address, with its name if it has one.
 type Named struct {
