@@ -22,6 +22,8 @@ type ModuleConfig struct {
 
 	// Link is the stream's kind, CRC and timing. Its Baud paces the line.
 	Link fieldproto.Config
+	// Unpaced is for a real serial port, which takes its own time.
+	Unpaced bool
 	// Faults are those of the line at first.
 	Faults line.Faults
 	// Latency is how long a mapping takes.
@@ -54,8 +56,12 @@ func (c *Cabinet) NewModule(cfg ModuleConfig) *Module {
 	defer c.enter().Unlock()
 	cfg.DeadTime = cmp.Or(cfg.DeadTime, 2*time.Second)
 	cfg.Info.Model, cfg.Info.Type = cmp.Or(cfg.Info.Model, "lampsim"), cmp.Or(cfg.Info.Type, "PLG3")
+	wire := line.Config{Baud: cfg.Link.Baud, Seed: c.dice.Uint64(), Faults: cfg.Faults}
+	if cfg.Unpaced {
+		wire.Baud = 0
+	}
 	m := &Module{
-		Line:      line.New(line.Config{Baud: cfg.Link.Baud, Seed: c.dice.Uint64(), Faults: cfg.Faults}),
+		Line:      line.New(wire),
 		cab:       c,
 		cfg:       cfg,
 		byAddress: make(map[tables.Address]*Device),
