@@ -39,7 +39,8 @@ type Config struct {
 	// yet. It must not block.
 	State  func(device tables.Address, endpoint uint8) (wan.Update, bool)
 	Outbox Outbox
-	// Store remembers across restarts which retained topics there are to clear.
+	// Store remembers across restarts which retained topics there are to clear,
+	// and which toggles and clears have run.
 	Store Store
 
 	Clock    Clock          // the system's, and believed, if nil
@@ -57,7 +58,7 @@ type Outbox interface {
 	Ready() <-chan struct{}
 }
 
-// A Store holds keys, and writes them in batches. None of its methods blocks.
+// A Store holds keys, and writes them in batches. Only Flush blocks.
 type Store interface {
 	Get(key string) ([]byte, bool)
 	Keys(prefix string) []string
@@ -65,6 +66,7 @@ type Store interface {
 	DeleteLater(key string)
 	// FlushWithin brings the next batch forward.
 	FlushWithin(time.Duration)
+	Flush() error
 }
 
 // A Clock tells the time of day, and whether to believe it.
@@ -85,6 +87,7 @@ func (noStore) Keys(string) []string      { return nil }
 func (noStore) PutLater(string, []byte)   {}
 func (noStore) DeleteLater(string)        {}
 func (noStore) FlushWithin(time.Duration) {}
+func (noStore) Flush() error              { return nil }
 
 func (c *Config) complete() error {
 	c.Prefix = cmp.Or(c.Prefix, "lighting")

@@ -26,6 +26,7 @@ type call struct {
 	request wan.Request
 	size    int
 	answer  *answer       // nil if it has no id
+	once    bool          // it must be on disk before it starts
 	done    chan struct{} // closed once its reply is queued
 }
 
@@ -54,12 +55,15 @@ type requests struct {
 	replies      []reply
 	replyBytes   int
 	latest       map[target]*call
-	history      history
+	history      *history
 	warned       time.Time
 }
 
 func newRequests(cfg *Config, counts *counts, wake signal) *requests {
-	return &requests{cfg: cfg, counts: counts, wake: wake, calls: make(chan *call, maxRunning), latest: map[target]*call{}}
+	return &requests{
+		cfg: cfg, counts: counts, wake: wake, calls: make(chan *call, maxRunning),
+		latest: map[target]*call{}, history: newHistory(cfg.Store, cfg.Clock),
+	}
 }
 
 func (q *requests) receive(topic string, payload []byte, retained bool) {
@@ -114,6 +118,10 @@ func (q *requests) admit(r wan.Request, d digest, size int) error {
 		if c.answer = q.history.add(d, r.Repeatable()); c.answer == nil {
 			return &wan.Error{Code: wan.CodeBusy, Text: "too many toggles and clears in the last ten minutes; try again later"}
 		}
+		if c.once = !r.Repeatable(); c.once {
+			q.history.store(c.answer, encode(r.Refuse(wan.CodeInterrupted,
+				"the gateway stopped while this request ran, so it may or may not have happened; it is not run again")))
+		}
 	}
 	q.running++
 	q.runningBytes += size
@@ -134,10 +142,19 @@ func (q *requests) warn(what, topic string, err error) {
 func (q *requests) dispatch(ctx context.Context) {
 	var waiters sync.WaitGroup
 	defer waiters.Wait()
+	tidy := time.NewTicker(remembered)
+	defer tidy.Stop()
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
+		case <-tidy.C:
+			q.mu.Lock()
+			q.history.expire()
+			q.mu.Unlock()
 		case c := <-q.calls:
+			if c.once {
+				_ = q.cfg.Store.Flush() // a disk that fails must not take the street out of control
+			}
 			wait := q.cfg.Handler.Start(ctx, c.request)
 			before := q.follow(c)
 			waiters.Go(func() {

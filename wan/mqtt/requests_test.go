@@ -129,7 +129,7 @@ func TestARepeatGetsTheFirstAnswerForTenMinutes(t *testing.T) {
 }
 
 func TestAFloodNeverMakesTheHistoryForgetAToggle(t *testing.T) {
-	var h history
+	h := newHistory(noStore{}, systemClock{})
 	reply := make([]byte, 1000)
 	for i := range 10000 {
 		if a := h.add(digestOf("", fmt.Append(nil, i)), i%2 == 1); a != nil {

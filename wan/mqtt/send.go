@@ -104,7 +104,9 @@ func (s *session) fill() {
 			break
 		}
 	}
-	s.sendStored(classBulk, wan.Readings, room())
+	if s.flying[classEvent] < urgentWindow && s.flying[classReply] < urgentWindow { // or more of those are waiting
+		s.sendStored(classBulk, wan.Readings, room())
+	}
 }
 
 func (s *session) sendUrgent() {
