@@ -3,6 +3,7 @@ package mosquitto
 
 import (
 	"bufio"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"os"
@@ -18,12 +19,10 @@ import (
 
 // Options set up a Broker. The zero value takes anyone, in plain TCP.
 type Options struct {
-	Users map[string]string // with their passwords; if set, nobody else gets in
-	ACL   string            // the text of an acl_file
-	// PEM files. With them the listener speaks TLS, and wants a client
-	// certificate that the authority has signed.
-	CAFile, CertFile, KeyFile string
-	WebSocket                 bool
+	Users     map[string]string // with their passwords; if set, nobody else gets in
+	ACL       string            // the text of an acl_file
+	TLS       bool              // with a client certificate required; see [Broker.TLS]
+	WebSocket bool
 	// Persist keeps retained messages and sessions when Stop is called.
 	Persist bool
 	// Extra is added to the configuration.
@@ -32,8 +31,9 @@ type Options struct {
 
 // A Broker is a mosquitto process, which ends with the test.
 type Broker struct {
-	Addr string // host:port, the same after a restart
-	URL  string // as a wiring file names it
+	Addr string      // host:port, the same after a restart
+	URL  string      // as a wiring file names it
+	TLS  *tls.Config // with the authority and a client certificate, if the listener wants them
 
 	t       testing.TB
 	program string
@@ -67,11 +67,16 @@ func (b *Broker) must(err error) {
 	}
 }
 
-func (b *Broker) configure(dir string, o Options) {
+func (b *Broker) freePort() int {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	b.must(err)
-	b.Addr = l.Addr().String()
-	b.must(l.Close())
+	defer l.Close()
+	return l.Addr().(*net.TCPAddr).Port
+}
+
+func (b *Broker) configure(dir string, o Options) {
+	port := b.freePort()
+	b.Addr = fmt.Sprint("127.0.0.1:", port)
 	me, err := user.Current() // or root would become a user who cannot read dir
 	b.must(err)
 	write := func(name, text string) string {
@@ -95,15 +100,20 @@ func (b *Broker) configure(dir string, o Options) {
 	if o.Persist {
 		lines = append(lines, "persistence true", "persistence_location "+dir+string(filepath.Separator))
 	}
-	lines = append(lines, fmt.Sprint("listener ", l.Addr().(*net.TCPAddr).Port, " 127.0.0.1"))
+	if o.WebSocket { // mosquitto 2.0.11 does not start without a plain listener
+		lines = append(lines, fmt.Sprint("listener ", b.freePort(), " 127.0.0.1"))
+	}
+	lines = append(lines, fmt.Sprint("listener ", port, " 127.0.0.1"))
 	scheme, secure := "tcp", "ssl"
 	if o.WebSocket {
 		scheme, secure = "ws", "wss"
-		lines = append(lines, "protocol websockets")
+		lines = append(lines, "protocol websockets", "socket_domain ipv4")
 	}
-	if o.CertFile != "" {
+	if o.TLS {
+		ca, cert, key := b.certify()
 		scheme = secure
-		lines = append(lines, "cafile "+o.CAFile, "certfile "+o.CertFile, "keyfile "+o.KeyFile, "require_certificate true")
+		lines = append(lines, "cafile "+write("ca.pem", ca), "certfile "+write("cert.pem", cert),
+			"keyfile "+write("key.pem", key), "require_certificate true")
 	}
 	b.URL = scheme + "://" + b.Addr
 	b.config = write("mosquitto.conf", strings.Join(append(lines, o.Extra, ""), "\n"))
