@@ -15,7 +15,7 @@ import (
 	"lampgate/wan"
 )
 
-// DefaultMaxBytes holds a month of readings from 250 metered lamps.
+// DefaultMaxBytes holds 30 days of readings from 250 metered lamps.
 const DefaultMaxBytes = 256 << 20
 
 // A full outbox drops something with every batch. It says so this often, so

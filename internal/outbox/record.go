@@ -24,8 +24,8 @@ type record struct {
 }
 
 func (o *Outbox) record(u wan.Update) record {
-	t, m := o.times.place(u.Time)
-	return record{t.UnixMilli(), u.Device, u.Endpoint, u.Cluster, u.Module, u.Group, u.Attrs, u.Unsure || m != nil, m}
+	t, sure, m := o.times.place(u.Time)
+	return record{t.UnixMilli(), u.Device, u.Endpoint, u.Cluster, u.Module, u.Group, u.Attrs, u.Unsure || !sure, m}
 }
 
 func (o *Outbox) update(item store.Item, r record) wan.Update {

@@ -14,6 +14,7 @@ const (
 	originsKey = "outbox/origins"
 	maxOrigins = 64               // runs that began with a wrong clock; older records stay marked
 	recheck    = 10 * time.Second // a power cut must not catch the true time unnoted
+	stray      = 24 * time.Hour   // a time this far outside the run is not believed
 )
 
 // A moment is a time by the monotonic clock, which is right from the start but
@@ -56,8 +57,9 @@ func newTimeline(s *store.Store, c *clock.Clock) *timeline {
 
 func (l *timeline) startByClock() time.Time { return l.clock.Now().Add(-time.Since(l.start)) }
 
-// place returns the best time of day for t, and its moment if that is unsure.
-func (l *timeline) place(t time.Time) (time.Time, *moment) {
+// place returns the best time of day for t. If that is not sure, it may have a
+// moment, by which it can be corrected later.
+func (l *timeline) place(t time.Time) (best time.Time, sure bool, m *moment) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	good := l.clock.Good()
@@ -69,14 +71,17 @@ func (l *timeline) place(t time.Time) (time.Time, *moment) {
 	if age := t.Sub(l.wrong); !l.wrong.IsZero() && 0 <= age && age <= uptime && start.Sub(l.wrong).Abs() > uptime {
 		t = start.Add(age)
 	}
+	if age := t.Sub(start); age < -stray || age > uptime+stray {
+		return t, false, nil // it was read from a clock that we never saw
+	}
 	if good {
-		return t, nil
+		return t, true, nil
 	}
 	l.wrong = start
 	if l.watch == nil {
 		l.watch = time.AfterFunc(recheck, l.onWatch)
 	}
-	return t, &moment{l.run, t.Sub(start).Milliseconds()}
+	return t, false, &moment{l.run, t.Sub(start).Milliseconds()}
 }
 
 func (l *timeline) onWatch() {
