@@ -1,6 +1,9 @@
 package tables
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 var alarmSettings = []Field{ // the head of tables 36, 38 and 40
 	{0x00, "ARM", octet, readWrite, flag{}},
@@ -33,11 +36,9 @@ var thresholdAlarm = &Table{
 	optional: []string{"THRES.HI", "THRES.LO"},
 	more: func(image []byte) ([]Field, error) {
 		reading := Quantity(image[0x09]).form() // TYPE selects the unit
-		threshold := reading
-		threshold.optional = true
 		return []Field{
-			{0x04, "THRES.HI", word, readWrite, threshold},
-			{0x06, "THRES.LO", word, readWrite, threshold},
+			{0x04, "THRES.HI", word, readWrite, threshold(reading, math.MaxInt16)},
+			{0x06, "THRES.LO", word, readWrite, threshold(reading, math.MinInt16)},
 			{0x0A, "ALARM", word, read, reading},
 		}, nil
 	},
@@ -47,6 +48,15 @@ var thresholdAlarm = &Table{
 			{2, "TYPE", octet, read, plain},
 		}
 	},
+}
+
+// threshold is a reading's form in which null is written as off. Any count out
+// of range turns a threshold off (8.2.6); one that no reading can pass is silent
+// even in a device that only compares.
+func threshold(reading number, off int64) number {
+	lo, hi, _ := reading.limits(word)
+	reading.off = off
+	return reading.within(lo, min(hi, math.MaxInt16-1))
 }
 
 var ledStatus = &Table{

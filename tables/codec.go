@@ -50,6 +50,9 @@ func (t *Table) Encode(image []byte, attrs Attrs) ([]Write, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(attrs) == 0 {
+		return nil, fmt.Errorf("%w: no attribute to set", ErrValue)
+	}
 	var writes []Write
 	for _, name := range slices.Sorted(maps.Keys(attrs)) {
 		upper := strings.ToUpper(name)

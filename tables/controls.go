@@ -26,6 +26,9 @@ var timer = &Table{
 		if data.end() > len(image) {
 			return nil, malformed("the timer's CAP is %d, but its table has only %d bytes", capacity, len(image))
 		}
+		if capacity == 0 {
+			data.access = read // there is no write of no bytes
+		}
 		return []Field{data}, nil
 	},
 }

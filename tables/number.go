@@ -32,7 +32,7 @@ type number struct {
 	signed   bool
 	lo, hi   int64 // the counts that may be written; both 0 for all that fit
 	gaps     bool  // a count outside them is no value
-	optional bool  // null may be written
+	off      int64 // the count that null is written as; 0 if it may not be
 }
 
 // plain is an unsigned number with no unit.
@@ -91,9 +91,8 @@ func (n number) decode(b []byte) Value {
 }
 
 func (n number) encode(b []byte, v Value) error {
-	if v.IsNull() && n.optional {
-		// Far outside the range turns a threshold off (8.2.6).
-		putUint(b, math.MaxInt16)
+	if v.IsNull() && n.off != 0 {
+		putUint(b, uint64(n.off))
 		return nil
 	}
 	count, fits := n.count(len(b), v)
