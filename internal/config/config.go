@@ -6,6 +6,7 @@
 package config
 
 import (
+	"fmt"
 	"io"
 
 	"lampgate/internal/tomlfile"
@@ -44,6 +45,19 @@ func Parse(data []byte, dir string) (*Config, error) {
 		return nil, err
 	}
 	return read(file)
+}
+
+// DataDir returns the data folder of the wiring file at path, whatever else is
+// wrong with it, so that a running gateway can be reached in mid-edit.
+func DataDir(path string) (string, error) {
+	file, err := tomlfile.Load(path)
+	if err != nil {
+		return "", err
+	}
+	if dir := file.Root().Table("gateway").Path("data_dir"); dir != "" {
+		return dir, nil
+	}
+	return "", fmt.Errorf("%s has no gateway.data_dir", path)
 }
 
 func read(file *tomlfile.File) (*Config, error) {

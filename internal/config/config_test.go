@@ -88,7 +88,7 @@ func TestTheSmallestWiringTakesEveryDefault(t *testing.T) {
 	c = mustParse(t, dir, baseWiring+"[console]\n[mqtt]\nbrokers = ['tcp://h']")
 	wantEqual(t, c.Console, &Console{Listen: "127.0.0.1:8080"})
 	wantEqual(t, c.MQTT, &MQTT{
-		Brokers: []string{"tcp://h:1883"}, Prefix: "lighting", ClientID: "lampgate-cab", KeepAlive: 30 * time.Second, OutboxSize: 64 << 20,
+		Brokers: []string{"tcp://h:1883"}, Prefix: "lighting", ClientID: "lampgate-cab", KeepAlive: 30 * time.Second, OutboxSize: 256 << 20,
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"lampgate/internal/outbox"
 	"lampgate/internal/tomlfile"
 )
 
@@ -38,7 +39,7 @@ func (r *reader) readMQTT() {
 		Username:   t.String("username", ""),
 		Password:   r.password(t),
 		TLS:        r.clientTLS(t),
-		OutboxSize: t.Size("outbox_size", 64<<20, 64<<10, 512<<20),
+		OutboxSize: t.Size("outbox_size", outbox.DefaultMaxBytes, 64<<10, 512<<20),
 	}
 	if prefix, ok := tomlfile.As(t.Value("prefix"), parsePrefix); ok {
 		m.Prefix = prefix

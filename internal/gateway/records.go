@@ -12,6 +12,9 @@ import (
 	"lampgate/wan"
 )
 
+// besideOutbox is the room that the store keeps for its other queues.
+const besideOutbox = 64 << 20
+
 // addStore opens the database, and the outbox if there is a broker to empty it.
 //
 // A disk that fails does not stop the gateway. Another gateway in the folder
@@ -19,6 +22,9 @@ import (
 func (g *Gateway) addStore() (err error) {
 	opts := g.opts.Store
 	opts.Log = g.log
+	if opts.MaxBytes == 0 && g.cfg.MQTT != nil && g.cfg.MQTT.OutboxSize > outbox.DefaultMaxBytes {
+		opts.MaxBytes = g.cfg.MQTT.OutboxSize + besideOutbox
+	}
 	if g.store, err = store.Open(g.cfg.Gateway.DataDir, opts); err != nil {
 		return err
 	}
@@ -53,9 +59,13 @@ func (g *Gateway) reportStore(h store.Health) {
 	case h.Damage != nil:
 		state = "damaged"
 	}
-	event := wan.Update{Attrs: tables.Attrs{"STORE": tables.Text(state), "DETAIL": tables.Text(h.String())}}
-	if err := g.raise([]wan.Update{event}); err != nil && !errors.Is(err, store.ErrClosed) {
-		g.log.Error("cannot report the state of the disk", "err", err)
+	g.report(tables.Attrs{"STORE": tables.Text(state), "DETAIL": tables.Text(h.String())})
+}
+
+// report raises an event about the gateway itself.
+func (g *Gateway) report(attrs tables.Attrs) {
+	if err := g.raise([]wan.Update{{Attrs: attrs}}); err != nil && !errors.Is(err, store.ErrClosed) {
+		g.log.Error("cannot store an event", "attrs", brief(attrs), "err", err)
 	}
 }
 
