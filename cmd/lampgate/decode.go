@@ -16,7 +16,7 @@ const maxDecodeInput = 1 << 20
 
 type decodeCmd struct {
 	Hex []string `arg:"" help:"The frame in hex, with or without spaces; - reads standard input."`
-	As  string   `enum:"auto,field,dnp3,modbus-rtu,modbus-tcp" default:"auto" help:"The protocol: ${enum}."`
+	As  string   `enum:"auto,field,dnp3,modbus" default:"auto" help:"The protocol: ${enum}."`
 }
 
 func (c *decodeCmd) Run(s cli.Streams) error {

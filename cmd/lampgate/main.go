@@ -17,6 +17,12 @@ type commands struct {
 	Check checkCmd `cmd:"" group:"The wiring file:" help:"Print the wiring as understood, or every fault in it."`
 	Plan  planCmd  `cmd:"" group:"The wiring file:" help:"Print a night's sunset, sunrise and steps."`
 
+	Status  statusCmd  `cmd:"" group:"The running gateway:" help:"Show its links, backlogs and open faults."`
+	Devices devicesCmd `cmd:"" group:"The running gateway:" help:"List its devices, or show one."`
+	Get     getCmd     `cmd:"" group:"The running gateway:" help:"Read a device now."`
+	Set     setCmd     `cmd:"" group:"The running gateway:" help:"Write to a device or a group."`
+	Trace   traceCmd   `cmd:"" group:"The running gateway:" help:"Watch decoded frames."`
+
 	Probe    probeCmd    `cmd:"" group:"Before there is a wiring file:" help:"Find a field control module, test it, and print a wiring file."`
 	Meter    meterCmd    `cmd:"" group:"Before there is a wiring file:" help:"Find, read and write Modbus devices."`
 	Decode   decodeCmd   `cmd:"" group:"Before there is a wiring file:" help:"Explain a field, DNP3 or Modbus frame."`

@@ -89,9 +89,9 @@ func New(cfg *config.Config, opts Options) (*Gateway, error) {
 	g.roster.SetNames(cfg.Names())
 	g.roster.SetGroups(cfg.Members())
 	for _, add := range []func() error{
-		g.addStore, g.addModules, g.addModbus, g.addMonitor,
+		g.addStore, g.addClockWatch, g.addModules, g.addModbus, g.addMonitor,
 		g.addLighting, g.addFaults, g.addDreams,
-		g.addRequestLog, g.addUplink, g.addConsole,
+		g.addRequestLog, g.addUplink, g.addConsole, g.addControl,
 	} {
 		if err := add(); err != nil {
 			g.release()

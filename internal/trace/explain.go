@@ -3,9 +3,11 @@ package trace
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 
 	"lampgate/fieldproto"
+	"lampgate/internal/mbwire"
 	"lampgate/wan/dnp3"
 )
 
@@ -16,8 +18,7 @@ type Protocol string
 const (
 	FieldControl Protocol = "field"
 	DNP3         Protocol = "dnp3"
-	ModbusRTU    Protocol = "modbus-rtu"
-	ModbusTCP    Protocol = "modbus-tcp"
+	Modbus       Protocol = "modbus"
 )
 
 // An Explanation is a frame in words.
@@ -33,12 +34,20 @@ type Field struct {
 	Meaning string
 }
 
-// Guess tells the protocol from a frame's first bytes.
+// Guess tells a frame's protocol. Modbus has no mark of its own and may begin
+// like the others, so a frame that is sound in one of those is theirs.
 func Guess(frame []byte) Protocol {
-	if bytes.HasPrefix(frame, []byte{0x05, 0x64}) {
-		return DNP3
+	p := Modbus
+	switch {
+	case bytes.HasPrefix(frame, []byte{0xAA, 0xAA}):
+		p = FieldControl
+	case bytes.HasPrefix(frame, []byte{0x05, 0x64}):
+		p = DNP3
 	}
-	return FieldControl
+	if _, err := Explain(p, frame); err != nil && mbwire.Recognise(frame) {
+		return Modbus
+	}
+	return p
 }
 
 // Explain takes a frame apart. With an error it returns as much as could be understood.
@@ -47,7 +56,11 @@ func Explain(p Protocol, frame []byte) (Explanation, error) {
 	case FieldControl:
 		return fromField(fieldproto.Explain(frame))
 	case DNP3:
-		return fromDNP3(dnp3.Explain(frame))
+		fields, err := dnp3.Explain(frame)
+		return summarised("DNP3", fields, "function", "link control"), err
+	case Modbus:
+		fields, err := mbwire.Explain(frame)
+		return summarised("Modbus", fields, "function"), err
 	}
 	return Explanation{}, fmt.Errorf("unknown protocol %q", p)
 }
@@ -71,10 +84,17 @@ func fromField(e fieldproto.Explanation, err error) (Explanation, error) {
 	return out, err
 }
 
-func fromDNP3(fields []dnp3.Field, err error) (Explanation, error) {
-	out := Explanation{Summary: "DNP3"}
+// summarised sums a frame up by the first of the headline fields that it has.
+func summarised[F dnp3.Field | mbwire.Field](protocol string, fields []F, headlines ...string) Explanation {
+	e := Explanation{Summary: protocol}
 	for _, f := range fields {
-		out.Fields = append(out.Fields, Field(f))
+		e.Fields = append(e.Fields, Field(f))
 	}
-	return out, err
+	for _, name := range headlines {
+		if i := slices.IndexFunc(e.Fields, func(f Field) bool { return f.Name == name }); i >= 0 {
+			e.Summary += " " + e.Fields[i].Meaning
+			break
+		}
+	}
+	return e
 }
