@@ -10,8 +10,8 @@ import (
 
 // The range of baud rates that Open accepts.
 const (
-	MinBaud = 1200
-	MaxBaud = 921600
+	MinBaud = 300
+	MaxBaud = 4_000_000
 )
 
 // A Framing is the shape of one character. The zero value is 8N1.
