@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"lampgate/internal/serialport/ptyport"
@@ -144,13 +145,33 @@ func TestFramingsAreReadAsMetersDisplayThem(t *testing.T) {
 	}
 }
 
-func TestPortsAreListedWithTheirStableNames(t *testing.T) {
+func TestPortsAreListedFromSysfs(t *testing.T) {
+	dir := t.TempDir()
+	err := os.CopyFS(dir, fstest.MapFS{
+		"console/active": {Data: []byte("tty0 ttyS0\n")},
+		"tty0/dev":       {},
+		"ttyS0/device":   {}, "ttyS0/type": {Data: []byte("4\n")},
+		"ttyS1/device": {}, "ttyS1/type": {Data: []byte("0\n")},
+		"ttyUSB0/device": {},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []Info{{Path: "/dev/ttyS0", Console: true}, {Path: "/dev/ttyUSB0"}}
+	if got, err := listSysfs(dir); !slices.Equal(got, want) || err != nil {
+		t.Errorf("got %v (%v), want %v", got, err, want)
+	}
+}
+
+func TestAnAdapterGoesByItsStableName(t *testing.T) {
 	dir := t.TempDir()
 	usb, uart, link := filepath.Join(dir, "ttyUSB0"), filepath.Join(dir, "ttyS0"), filepath.Join(dir, "by-id", "usb-FTDI")
 	if err := errors.Join(os.WriteFile(usb, nil, 0o600), os.Mkdir(filepath.Dir(link), 0o700), os.Symlink(usb, link)); err != nil {
 		t.Fatal(err)
 	}
-	if got, want := describe([]string{usb, uart}, dir), []Info{{Path: uart}, {Path: usb, Stable: link}}; !slices.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
+	for path, want := range map[string]string{usb: link, link: link, uart: uart} {
+		if got := stable(path, dir); got != want {
+			t.Errorf("%s goes by %s, want %s", path, got, want)
+		}
 	}
 }
