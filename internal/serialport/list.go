@@ -56,7 +56,8 @@ func listSysfs(dir string) ([]Info, error) {
 }
 
 // Stable returns the name of a port that is best for a wiring file: one that
-// names the adapter and survives replugging, if the system makes one.
+// names the adapter and survives replugging, if the system makes one. It does
+// not depend on the working folder.
 func Stable(path string) string { return stable(path, "/dev/serial") }
 
 func stable(path, linkDir string) string {
@@ -67,6 +68,9 @@ func stable(path, linkDir string) string {
 				return link
 			}
 		}
+	}
+	if abs, err := filepath.Abs(path); err == nil && runtime.GOOS != "windows" { // COM3 is no file
+		return abs
 	}
 	return path
 }
