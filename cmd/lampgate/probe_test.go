@@ -23,13 +23,14 @@ import (
 
 // atBaud is a module's UART, which hears nothing at another rate.
 type atBaud struct {
-	*ptyport.Pty
-	baud int
+	io.ReadWriteCloser // not the Pty itself, whose WriteTo would go round Read
+	lineBaud           func() int
+	baud               int
 }
 
 func (p atBaud) Read(b []byte) (int, error) {
 	for {
-		if n, err := p.Pty.Read(b); err != nil || p.Baud() == p.baud {
+		if n, err := p.ReadWriteCloser.Read(b); err != nil || p.lineBaud() == p.baud {
 			return n, err
 		}
 	}
@@ -88,7 +89,7 @@ func TestProbeFindsAModuleOnASerialPort(t *testing.T) {
 		t.Fatal(err)
 	}
 	probedModule(t, fieldproto.Config{CRC: fieldproto.CRC0000}, func(ctx context.Context, m *sim.Module) {
-		_ = m.Serve(ctx, atBaud{pty, 9600})
+		_ = m.Serve(ctx, atBaud{pty, pty.Baud, 9600})
 	})
 	report := new(probeReport)
 	status, wiring := runProbe(t, "--id cab-1 "+pty.Path+" "+pty.Path, report)
