@@ -1,8 +1,162 @@
 package config
 
-// Dreams is the section [dreams].
-type Dreams struct{}
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"strings"
+	"time"
 
-func (r *reader) readDreams() {}
+	"lampgate/internal/allow"
+	"lampgate/internal/tomlfile"
+	"lampgate/wan/dnp3"
+	"lampgate/wan/dreams"
+)
 
-func (*Dreams) describe(*printer) {}
+// Dreams is the section [dreams], with its sites.
+type Dreams struct {
+	dreams.Config
+	Listen string
+	Allow  allow.List
+
+	// These are not a [tls.Config], whose pool a reload could not compare.
+	certificates []tls.Certificate
+	authorities  string // in PEM
+}
+
+// TLS returns nil for plain TCP. With a ca_file, the master must show a certificate.
+func (d *Dreams) TLS() *tls.Config {
+	if d.certificates == nil {
+		return nil
+	}
+	c := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: d.certificates}
+	if d.authorities != "" {
+		c.ClientAuth, c.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+		c.ClientCAs.AppendCertsFromPEM([]byte(d.authorities))
+	}
+	return c
+}
+
+const (
+	defaultMaster   = 3
+	fewestSnapshots = 1024 // that the document allows
+	mostRecords     = 1_000_000
+)
+
+func (r *reader) readDreams() {
+	t := r.root.Table("dreams")
+	if !t.Exists() {
+		return
+	}
+	d := &Dreams{Listen: r.listen(t, "127.0.0.1:20000"), certificates: r.keyPair(t)}
+	d.Allow = r.allow(t, d.Listen)
+	onlyWith(t, "cert_file", "ca_file")
+	if r.authorities(t) != nil {
+		d.authorities, _ = r.pemFile(t.Value("ca_file"))
+	}
+	d.ReportEvery = t.Duration("report_every", dreams.DefaultReportEvery, time.Second, dreams.DefaultReportEvery)
+	if d.ReportEvery%time.Second != 0 {
+		t.Faultf("report_every", "expected whole seconds, since a timestamp has no fraction")
+	}
+	d.ConfirmTimeout = t.Duration("confirm_timeout", 5*time.Second, 10*time.Millisecond, 10*time.Minute)
+	d.KeepSnapshots = t.Int("keep_snapshots", dreams.DefaultKeepSnapshots, fewestSnapshots, mostRecords)
+	d.KeepEvents = t.Int("keep_events", dreams.DefaultKeepEvents, 16, mostRecords)
+
+	lines := map[uint16]int{}
+	for _, st := range t.Tables("site") {
+		site := r.readSite(st)
+		if line, taken := lines[site.Address]; taken {
+			st.Faultf("address", "%d is already the address of the site on line %d", site.Address, line)
+		} else if site.Address == site.Master {
+			st.Faultf("address", "%d is the address of the master; an outstation needs another, usually from 4", site.Master)
+		}
+		lines[site.Address] = st.Line()
+		d.Sites = append(d.Sites, site)
+	}
+	if len(d.Sites) == 0 {
+		t.Faultf("site", "expected at least one [[dreams.site]] section")
+	}
+	r.cfg.Dreams = d
+}
+
+// A siteReader remembers where each key of a site was, for the faults that
+// only the whole site can tell.
+type siteReader struct {
+	*reader
+	values map[string]tomlfile.Value // by [dreams.Fault.Key]
+}
+
+func (r *reader) readSite(t *tomlfile.Table) dreams.Site {
+	sr := siteReader{r, map[string]tomlfile.Value{}}
+	t.Require("address", "profile")
+	site := dreams.Site{
+		Address:       uint16(t.Int("address", dnp3.MaxAddress, 0, dnp3.MaxAddress)),
+		Master:        uint16(t.Int("master", defaultMaster, 0, dnp3.MaxAddress)),
+		Profile:       dreams.Profile(t.Enum("profile", "", string(dreams.Renewable), string(dreams.Storage), string(dreams.Microgrid))),
+		LineVoltages:  t.Enum("voltages", "phase", "phase", "line") == "line",
+		Reversed:      t.Bool("reversed", false),
+		CounterEvents: t.Bool("counter_events", false),
+	}
+	onlyWith(t, "meter", "voltages", "reversed")
+	site.Meter, _ = sr.endpoint(t.Value("meter"), 0)
+	for _, v := range t.List("inverters") {
+		if ref, ok := sr.endpoint(v, 1); ok {
+			site.Inverters = append(site.Inverters, ref)
+		}
+	}
+	site.Points = byPoint(sr, t, "points", sr.binding)
+	site.Scale = byPoint(sr, t, "scale", func(v tomlfile.Value) float64 { return factor(v, 1) })
+	site.Controls = byPoint(sr, t, "controls", func(v tomlfile.Value) dreams.Control { return sr.control(v, site.Inverters) })
+	site.Plant = sr.plant(t.Table("plant"), site.Profile)
+
+	for _, f := range site.Faults() {
+		if v, ok := sr.values[f.Key]; ok {
+			v.Faultf("%s", f.Reason)
+		} else {
+			t.Faultf(f.Key, "%s", f.Reason)
+		}
+	}
+	return site
+}
+
+func (d *Dreams) describe(p *printer) {
+	if d == nil {
+		return
+	}
+	p.section("DREAMS")
+	p.listener(d.Listen, d.Allow)
+	p.certificate(d.TLS())
+	if d.authorities != "" {
+		p.row("master", "must show a certificate from ca_file")
+	}
+	if d.ReportEvery < dreams.DefaultReportEvery {
+		p.field("snapshots", "every %s, for commissioning only; DREAMS expects 15m", d.ReportEvery)
+	} else {
+		p.field("snapshots", "every %s", d.ReportEvery)
+	}
+	p.field("confirm time-out", "%s", d.ConfirmTimeout)
+	p.field("kept for each site", "%d snapshots and %d dead band records", d.KeepSnapshots, d.KeepEvents)
+	for _, site := range d.Sites {
+		describeSite(p, site)
+	}
+}
+
+func describeSite(p *printer, site dreams.Site) {
+	p.section("DREAMS site %d (%s, master %d)", site.Address, site.Profile, site.Master)
+	p.row("point", "name", "unit", "dead band or range", "source or target")
+	var zeros, refused []string
+	for _, row := range site.Table(p.device) {
+		p.row(row.Point.String(), row.Name, row.WireUnit(), row.Trigger, row.Source)
+		switch output := row.Point.Kind >= dreams.DO; {
+		case row.Unbound && output:
+			refused = append(refused, row.Point.String())
+		case row.Unbound:
+			zeros = append(zeros, row.Point.String())
+		}
+	}
+	if len(zeros) > 0 {
+		p.row("Sent as 0, for want of a source: " + strings.Join(zeros, ", "))
+	}
+	if len(refused) > 0 {
+		p.row("Refused, for want of a target: " + strings.Join(refused, ", "))
+	}
+}
