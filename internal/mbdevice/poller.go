@@ -34,7 +34,7 @@ type Reading struct {
 	Numbers Numbers
 	Wiring  Wiring    // "" if it is no meter, or gives a code that the profile lacks
 	Oldest  time.Time // when the oldest of the numbers was read
-	// Refusals says why values that are not optional are missing.
+	// Refusals are those of this poll, but for optional values.
 	Refusals []error
 	// Blank means that the device refused every live value.
 	Blank bool
@@ -139,10 +139,12 @@ func (p *Poller) reading(read []*block) Reading {
 		if b.read.Before(r.Oldest) {
 			r.Oldest = b.read
 		}
+		r.Blank = r.Blank && (b.refusal != nil || !b.live())
+	}
+	for _, b := range read {
 		if b.refusal != nil && !b.optional() {
 			r.Refusals = append(r.Refusals, b.refusal)
 		}
-		r.Blank = r.Blank && (b.refusal != nil || !b.live())
 	}
 	return r
 }

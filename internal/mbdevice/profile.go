@@ -123,7 +123,7 @@ func (v *Value) Label(x float64) string {
 // Find returns the value of that name, in any letter case.
 func (p *Profile) Find(name string) (*Value, error) {
 	upper := strings.ToUpper(name)
-	if v := p.value(upper); v != nil {
+	if v := p.Value(upper); v != nil {
 		return v, nil
 	}
 	names := make([]string, len(p.Values))
@@ -133,7 +133,8 @@ func (p *Profile) Find(name string) (*Value, error) {
 	return nil, fmt.Errorf("the profile has no value %.40q%s", name, tomlfile.DidYouMean(upper, names))
 }
 
-func (p *Profile) value(name string) *Value {
+// Value returns the value of exactly that name, or nil.
+func (p *Profile) Value(name string) *Value {
 	if i := slices.IndexFunc(p.Values, func(v *Value) bool { return v.Name == name }); i >= 0 {
 		return p.Values[i]
 	}

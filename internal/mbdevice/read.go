@@ -121,7 +121,7 @@ func (r *reader) readValue(e entry) {
 		function: mbwire.ReadHolding, kind: kinds["u16"], scale: decimal{digits: 1},
 	}
 	v.Name, _ = tomlfile.As(e.own.Value("name"), parseName)
-	if other := r.value(v.Name); other != nil && v.Name != "" {
+	if other := r.Value(v.Name); other != nil && v.Name != "" {
 		e.own.Faultf("name", "%s is already the name of the value on line %d", v.Name, r.entries[other.Index].own.Line())
 	}
 	r.readPlace(v, e)

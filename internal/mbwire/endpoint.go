@@ -1,6 +1,7 @@
 package mbwire
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -54,12 +55,16 @@ func (e Endpoint) String() string {
 	return fmt.Sprintf("RTU on %s at %d baud %v", e.Address, e.Baud, e.Framing)
 }
 
-// DefaultTimeout is how long a unit may think when nothing says otherwise.
-func (e Endpoint) DefaultTimeout() time.Duration {
+// Timing returns a unit's: what the user says, or else its profile, or else the default.
+func (e Endpoint) Timing(user, profile Timing) Timing {
+	timeout := time.Second
 	if e.Transport == Serial {
-		return 300 * time.Millisecond
+		timeout = 300 * time.Millisecond
 	}
-	return time.Second
+	return Timing{
+		Timeout: cmp.Or(user.Timeout, profile.Timeout, timeout),
+		Pause:   cmp.Or(user.Pause, profile.Pause, 10*time.Millisecond),
+	}
 }
 
 // Open returns a client for the bus. It fails with [ErrLink].
