@@ -21,8 +21,8 @@ const (
 
 // The STATUS of the module's interface (table 16).
 const (
-	statusSound  = 0
-	statusFailed = 1
+	statusSound  = 0x0000
+	statusFailed = 0x0E01
 )
 
 // A line is a client that opens itself again, and counts. But for status and

@@ -44,7 +44,7 @@ func (m modbusPart) amend(l *api.Link) {
 	if s.Err != nil {
 		l.State, l.Error = "down", s.Err.Error()
 	}
-	l.Sent, l.Received = s.Requests, s.Replies
+	l.Modbus, l.Sent, l.Received = true, s.Requests, s.Replies
 	l.Errors = map[string]uint64{
 		"timeouts": s.Timeouts, "bad_frames": s.BadReplies, "exceptions": s.Exceptions, "failures": s.LinkFailures,
 	}
