@@ -21,6 +21,13 @@ const (
 
 var kindNames = [...]string{DI: "DI", AI: "AI", CO: "CO", DO: "DO", AO: "AO"}
 
+func (k Kind) String() string {
+	if int(k) >= len(kindNames) {
+		return fmt.Sprintf("Kind(%d)", k)
+	}
+	return kindNames[k]
+}
+
 // A Point names one row of a profile. Its text is "AI7".
 type Point struct {
 	Kind  Kind
@@ -45,12 +52,7 @@ func ParsePoint(text string) (Point, error) {
 	return Point{}, fmt.Errorf("%.40q is not a point; expected DI, AI, CO, DO or AO and an index, such as AI12", text)
 }
 
-func (p Point) String() string {
-	if int(p.Kind) >= len(kindNames) {
-		return fmt.Sprintf("point %d of kind %d", p.Index, p.Kind)
-	}
-	return kindNames[p.Kind] + strconv.Itoa(int(p.Index))
-}
+func (p Point) String() string { return p.Kind.String() + strconv.Itoa(int(p.Index)) }
 
 // MarshalText implements [encoding.TextMarshaler].
 func (p Point) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
