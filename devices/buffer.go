@@ -17,6 +17,7 @@ import (
 type buffer struct {
 	client   *fieldproto.Client
 	counters *fieldproto.Counters
+	pulse    *pulse
 	id       uint16
 	size     int           // MAP.SIZE
 	atomic   int           // ATOMIC
@@ -46,6 +47,7 @@ func (b *buffer) watch() func() bool {
 
 // read carries out a map read (figure 13). It returns less than was asked for where the table ends.
 func (b *buffer) read(ctx context.Context, m fieldproto.Mapping, l *latencies) ([]byte, error) {
+	shaken := b.watch()
 	if err := b.client.MapRead(ctx, m); err != nil {
 		return nil, outOfStep(err)
 	}
@@ -53,10 +55,11 @@ func (b *buffer) read(ctx context.Context, m fieldproto.Mapping, l *latencies) (
 	switch {
 	case err != nil:
 		return nil, err
+	case size == 0 && shaken():
+		return nil, errWiped
 	case size == 0 || size > m.Size:
 		return nil, errorf(CodeBadTable, "the module got %d bytes from the device where %d were asked for", size, m.Size)
 	}
-	shaken := b.watch()
 	data, err := readAll(ctx, b.client, b.id, 0, int(size))
 	if err != nil {
 		return nil, outOfStep(err)
@@ -119,11 +122,11 @@ func (b *buffer) confirm(ctx context.Context, m fieldproto.Mapping, data []byte,
 // so the first is asked when this device's answer is due.
 func (b *buffer) await(ctx context.Context, l *latency) (uint16, error) {
 	start := time.Now()
-	waited := l.due
-	for misses := 0; ; misses++ {
+	for missed, waited := time.Duration(-1), l.first(); ; missed, waited = waited, l.after(waited) {
 		if !clock.Sleep(ctx, waited-time.Since(start)) {
 			return 0, ctx.Err()
 		}
+		b.pulse.beat()
 		waited = time.Since(start)
 		status, err := b.client.MapStatus(ctx, b.id)
 		_, refused := errors.AsType[*fieldproto.Error](err)
@@ -131,21 +134,26 @@ func (b *buffer) await(ctx context.Context, l *latency) (uint16, error) {
 		case err != nil && !refused:
 			return 0, err
 		case err == nil && status.Code == fieldproto.CodeOK:
-			l.learn(waited, misses)
+			l.learn(missed, waited)
 			return status.Size, nil
 		case err == nil && status.Code != fieldproto.CodeBufferBusy:
 			return 0, codeError(status.Code)
 		case waited >= b.patience:
 			return 0, errorf(fieldproto.CodeDeviceTimeout, "%w: still busy after %v", errBuffers, b.patience)
 		}
-		waited += askAgain(waited, misses)
 	}
 }
 
-// outOfStep marks the refusal of a buffer that should have been idle.
+// errNoBuffer is a buffer that the module does not have, so nothing was mapped.
+var errNoBuffer = errors.New("no such buffer")
+
+// outOfStep marks the refusal of a buffer that should have been there, and idle.
 func outOfStep(err error) error {
-	if refusal, ok := errors.AsType[*fieldproto.Error](err); ok && refusal.Code == fieldproto.CodeBufferBusy {
+	switch refusal, ok := errors.AsType[*fieldproto.Error](err); {
+	case ok && refusal.Code == fieldproto.CodeBufferBusy:
 		return fmt.Errorf("%w: %w", errBuffers, err)
+	case ok && refusal.Code == fieldproto.CodeNoTable:
+		return fmt.Errorf("%w: %w", errNoBuffer, err)
 	}
 	return err
 }

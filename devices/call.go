@@ -3,6 +3,7 @@ package devices
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
@@ -55,7 +56,7 @@ func (m *Monitor) StartGet(ctx context.Context, ref Ref, names ...string) *Call 
 // that the device took them, with no read-back. A write that may have happened
 // is never repeated unless that is harmless. It does not block.
 func (m *Monitor) StartSet(ctx context.Context, ref Ref, attrs tables.Attrs) *Call {
-	c := &Call{ctx: ctx, priority: command, set: attrs}
+	c := &Call{ctx: ctx, priority: command, set: maps.Clone(attrs)}
 	if len(attrs) == 0 {
 		return c.refuse(errNothingToSet)
 	}

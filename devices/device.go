@@ -76,10 +76,13 @@ func (e *endpoint) flags() tables.Flags {
 	return 0
 }
 
+// disabled reports whether the device says so, though its module lists the endpoint.
+func (e *endpoint) disabled() bool { return e.flags()&tables.FlagDisabled != 0 }
+
 // enabled yields the endpoints in use, from 0.
 func (d *device) enabled(yield func(*endpoint) bool) {
 	for _, e := range d.endpoints {
-		if e != nil && e.flags()&tables.FlagDisabled == 0 && !yield(e) {
+		if e != nil && !e.disabled() && !yield(e) {
 			return
 		}
 	}
@@ -105,7 +108,7 @@ func (m *Monitor) find(ref Ref) (*endpoint, *Error) {
 			return e, nil
 		}
 	}
-	return nil, errorf(fieldproto.CodeNoTable, "device %v has no endpoint %d", ref.Device, ref.Endpoint)
+	return nil, errorf(fieldproto.CodeDeviceNoTable, "device %v has no endpoint %d", ref.Device, ref.Endpoint)
 }
 
 // equip gives the device the endpoints of its route, and keeps those that stay the same.
@@ -123,7 +126,7 @@ func (d *device) equip() {
 	}
 	for _, e := range old {
 		if e != nil {
-			e.retire(errorf(fieldproto.CodeNoTable, "endpoint %v has left the device list", e.ref()))
+			e.retire(errorf(fieldproto.CodeDeviceNoTable, "endpoint %v has left the device list", e.ref()))
 		}
 	}
 }

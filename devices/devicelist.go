@@ -71,11 +71,20 @@ func (s *session) readListData(ctx context.Context, head tables.DeviceListHead) 
 	if tables.DeviceListHeadSize+int(head.Size) > math.MaxUint16+1 {
 		return nil, fmt.Errorf("%w: a SIZE of %d is beyond the reach of an offset", tables.ErrMalformed, head.Size)
 	}
-	data, err := readAll(ctx, s.client, tables.DeviceListID, tables.DeviceListHeadSize, int(head.Size))
-	if beyondEnd(err) {
-		err = fmt.Errorf("%w: %w", tables.ErrMalformed, err)
+	var data []byte
+	for len(data) < int(head.Size) {
+		s.linkPulse.beat() // a full list takes minutes on a slow line
+		size := min(int(head.Size)-len(data), s.client.MaxRead())
+		page, err := readAll(ctx, s.client, tables.DeviceListID, tables.DeviceListHeadSize+len(data), size)
+		if beyondEnd(err) {
+			err = fmt.Errorf("%w: %w", tables.ErrMalformed, err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		data = append(data, page...)
 	}
-	return data, err
+	return data, nil
 }
 
 // beyondEnd reports whether the module refused a read for lying outside the

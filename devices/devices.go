@@ -36,6 +36,9 @@ type Module struct {
 	// The monitor closes it.
 	Listener net.Listener
 	Link     fieldproto.Config
+	// InProcess says that asking the module costs nothing, so the monitor asks
+	// at once instead of learning how long its mappings take.
+	InProcess bool
 }
 
 // Poll holds the periods of the monitor's own reads.

@@ -17,6 +17,10 @@ type news struct {
 	restarted bool           // the module has begun to count anew
 }
 
+// nearWrap is the SEQ from which a fall to a low one, with entries lost between,
+// is more likely a wrap than a restart.
+const nearWrap = 0xF000
+
 // catchUp compares an event list (7.2.4) with the last entry seen, which is
 // zero if the list was empty then. It takes no more of list than it needs.
 //
@@ -64,7 +68,7 @@ func catchUp(last tables.Event, head tables.EventListHead, list iter.Seq[tables.
 	case found:
 	case last == (tables.Event{}):
 		n.lost = int(gap)
-	case n.restarted || ended || gap > math.MaxUint16/2:
+	case n.restarted, ended && first == 1, gap > math.MaxUint16/2, first < last.Seq && last.Seq < nearWrap:
 		n.restarted, n.lost = true, max(int(first)-1, 0)
 	case !follows(last.Seq, first):
 		n.lost = int(gap)

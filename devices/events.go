@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"math"
 	"slices"
-	"time"
 
 	"lampgate/tables"
 )
@@ -76,11 +75,10 @@ func (mod *module) recordLink(failed bool) {
 
 // checkEvents delivers what is new in the module's event list (5.4).
 func (s *session) checkEvents(ctx context.Context) error {
+	s.linkPulse.beat()
+	s.recordLink(false) // here, so that it is tried until the journal takes it
 	list := eventReader{session: s, ctx: ctx}
 	head, err := list.open()
-	s.monitor.mu.Lock()
-	s.polled = time.Now()
-	s.monitor.mu.Unlock()
 	if err != nil || head.Cap == 0 {
 		return err
 	}
@@ -134,9 +132,8 @@ func (s *session) followUp(n news) {
 	defer s.monitor.mu.Unlock()
 	for _, entry := range n.entries {
 		if e, missing := s.monitor.find(Ref{entry.Address, entry.Endpoint}); missing == nil {
-			if e.want(event); !e.device.online() {
-				e.device.endpoints[0].want(event)
-			}
+			e.want(event)
+			e.device.ask(event)
 		}
 	}
 	if n.lost == 0 && !n.restarted {
@@ -206,6 +203,7 @@ func (r *eventReader) readMore() bool {
 	if count <= 0 {
 		return false
 	}
+	r.linkPulse.beat()
 	offset := tables.EventListHeadSize + r.index*tables.EventSize
 	data, err := r.client.ReadTable(r.ctx, tables.EventListID, uint16(offset), uint16(count*tables.EventSize))
 	if !beyondEnd(err) {

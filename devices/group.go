@@ -37,7 +37,7 @@ type Failure struct {
 func (m *Monitor) StartGroupSet(ctx context.Context, members []tables.Address, attrs tables.Attrs) *GroupCall {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	g := new(GroupCall)
+	g, attrs := new(GroupCall), maps.Clone(attrs)
 	var candidates []*endpoint
 	seen := make(map[tables.Address]bool, len(members))
 	for _, address := range members {

@@ -3,6 +3,7 @@ package devices
 import (
 	"container/list"
 	"context"
+	"slices"
 	"time"
 )
 
@@ -60,7 +61,7 @@ func (e *endpoint) priority() priority {
 		return idle
 	}
 	p := idle
-	if e.number == 0 || e.device.presence == online {
+	if e.number == 0 || e.device.presence == online && !e.disabled() {
 		p = e.wanted // the others wait until the device is known to answer
 	}
 	for _, c := range e.calls {
@@ -110,12 +111,26 @@ func (mod *module) next(ctx context.Context) *task {
 			continue
 		}
 		mod.lanes[p].since = time.Now()
-		e, _ := mod.lanes[p].Front().Value.(*endpoint)
-		if t := mod.start(e, p); t != nil {
+		if t := mod.start(mod.first(p), p); t != nil {
 			return t
 		}
 	}
 	return nil
+}
+
+// first returns the endpoint whose turn it is in a lane, or nil. The sweep asks a
+// device one thing at a time, so that one that has died holds only one buffer.
+func (mod *module) first(p priority) *endpoint {
+	for place := mod.lanes[p].Front(); place != nil; place = place.Next() {
+		if e, _ := place.Value.(*endpoint); p != routine || !e.device.busy() {
+			return e
+		}
+	}
+	return nil
+}
+
+func (d *device) busy() bool {
+	return slices.ContainsFunc(d.endpoints, func(e *endpoint) bool { return e != nil && e.busy })
 }
 
 // choose returns the lane to serve: one that has run out of patience, or else
@@ -125,7 +140,7 @@ func (mod *module) choose() priority {
 	chosen := idle
 	for p := range idle {
 		switch l := &mod.lanes[p]; {
-		case l.Len() == 0, p.forSilent() && mod.silentBusy >= max(1, int(mod.status.Protocol.MapCap)/2):
+		case mod.first(p) == nil, p.forSilent() && mod.silentBusy >= max(1, int(mod.status.Protocol.MapCap)/2):
 		case chosen == idle:
 			chosen = p
 		case time.Since(l.since) >= p.patience():

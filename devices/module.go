@@ -65,18 +65,20 @@ type module struct {
 	monitor *Monitor
 	log     *slog.Logger
 
+	linkPulse, bufferPulse pulse
+
 	// The goroutine of run, and those it waits for, own this.
 	position position
 
 	// The monitor's mu guards these.
 	status     ModuleStatus
+	changed    time.Time // status.Since on the monotonic clock
 	listed     []*device
 	hasList    bool
 	lanes      [idle]lane
 	work       *sync.Cond // a lane has work
 	silentBusy int        // buffers that silent devices hold
 	latency    latencies
-	polled     time.Time
 }
 
 func newModule(m *Monitor, cfg Module) *module {
@@ -86,12 +88,15 @@ func newModule(m *Monitor, cfg Module) *module {
 		monitor: m,
 		log:     m.log.With("module", cfg.Name),
 		status:  ModuleStatus{Name: cfg.Name, Since: m.now()},
+		changed: time.Now(),
 		work:    sync.NewCond(&m.mu),
 	}
 }
 
 // run keeps the link up until ctx ends.
 func (mod *module) run(ctx context.Context) {
+	mod.linkPulse.beat()
+	defer mod.linkPulse.rest()
 	mod.loadPosition()
 	dial, redialled := mod.Dial, func() bool { return false }
 	if mod.Listener != nil {
@@ -101,6 +106,7 @@ func (mod *module) run(ctx context.Context) {
 	}
 	for pause := firstRedial; ; {
 		began := time.Now()
+		mod.linkPulse.beat()
 		conn, err := dial(ctx)
 		if err == nil {
 			err = mod.converse(ctx, fieldproto.NewClient(conn, mod.Link))
@@ -108,7 +114,7 @@ func (mod *module) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if redialled() && !mod.position.Failed {
+		if redialled() && mod.forgivesRedial() {
 			mod.setState(LinkConnecting, errors.New("the module has dialled anew"))
 			continue
 		}
@@ -123,6 +129,15 @@ func (mod *module) run(ctx context.Context) {
 		}
 		pause = min(2*pause, lastRedial)
 	}
+}
+
+// forgivesRedial reports whether a new call may replace a connection with no
+// EVT 404. A module that does nothing but redial has failed all the same.
+func (mod *module) forgivesRedial() bool {
+	mod.monitor.mu.Lock()
+	defer mod.monitor.mu.Unlock()
+	stalled := mod.status.State == LinkConnecting && time.Since(mod.changed) > 3*mod.configuredTimeout()
+	return !mod.position.Failed && !stalled
 }
 
 // fail gives the link up, and says so once (5.2.3).
@@ -152,13 +167,15 @@ func (mod *module) setState(state LinkState, why error) {
 	if state == was.State {
 		return
 	}
-	mod.status.Since, mod.polled = m.now(), time.Now()
+	mod.status.Since, mod.changed = m.now(), time.Now()
+	mod.linkPulse.beat()
+	mod.bufferPulse.beat()
 	if state == LinkRecovering {
 		mod.status.Failures++
 	}
 	for _, d := range mod.listed {
-		if d.reroute(); state == LinkUp && !d.online() {
-			d.endpoints[0].want(fresh)
+		if d.reroute(); state == LinkUp {
+			d.ask(fresh)
 		}
 	}
 }

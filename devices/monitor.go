@@ -23,6 +23,8 @@ type Monitor struct {
 	log      *slog.Logger
 	modules  []*module
 
+	observing, recording pulse
+
 	// mu guards the fields below, all devices and endpoints, and what modules
 	// share. It is never held across I/O. Whoever may have called tell
 	// releases it with unlock.
@@ -98,8 +100,10 @@ func (m *Monitor) unlock() {
 		m.news, m.telling = nil, true
 		m.mu.Unlock()
 		for _, call := range news {
+			m.observing.beat()
 			call()
 		}
+		m.observing.rest()
 		m.mu.Lock()
 		m.telling = false
 	}
@@ -173,18 +177,4 @@ func (m *Monitor) Modules() []ModuleStatus {
 		}
 	}
 	return all
-}
-
-// Alive returns an error if a link that is up has long ceased to be polled,
-// which only a bug can cause. It is for a watchdog.
-func (m *Monitor) Alive() error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, mod := range m.modules {
-		patience := m.poll.Events + 10*mod.sessionTimeout() + time.Minute
-		if idle := time.Since(mod.polled); mod.status.State == LinkUp && idle > patience {
-			return fmt.Errorf("module %q has not been polled for %v", mod.Name, idle.Round(time.Second))
-		}
-	}
-	return nil
 }

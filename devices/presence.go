@@ -7,6 +7,7 @@ type presence uint8
 
 const (
 	unasked presence = iota
+	cutOff           // its link has failed, which says nothing against the device
 	online
 	doubted // was online, and missed once: power lines lose a frame now and then
 	unheard // missed its first question
@@ -37,17 +38,29 @@ func (d *device) answered() {
 	}
 }
 
-// missed notes a question that got no answer. After the second, only endpoint
-// 0 is asked, ever more rarely.
-func (d *device) missed() {
-	switch d.presence {
-	case unasked:
+// absent reports whether the observer has been told that ONLINE is false.
+func (p presence) absent() bool { return p == cutOff || p == offline }
+
+// ask has a device that is not known to be online asked now, whatever its back-off.
+func (d *device) ask(p priority) {
+	if !d.online() {
+		d.endpoints[0].want(p)
+	}
+}
+
+// missed notes a question that got no answer. The first has endpoint 0 asked,
+// and only such a probe can find the device offline: questions that were under
+// way together may all have met one burst of noise, and one endpoint may hang
+// in a device that runs. From then on it is probed ever more rarely.
+func (d *device) missed(probed bool) {
+	switch {
+	case d.presence == unasked:
 		d.setPresence(unheard)
 		d.endpoints[0].want(fresh)
-	case online:
+	case d.presence == online:
 		d.setPresence(doubted)
 		d.endpoints[0].want(fresh)
-	default:
+	case d.presence == cutOff, probed:
 		d.setPresence(offline)
 		d.probeAfter(min(max(2*d.backoff, firstBackoff), 2*d.route.module.monitor.poll.State))
 	}
@@ -61,11 +74,11 @@ func (d *device) setPresence(p presence) {
 	case p == online && was != doubted && was != online:
 		e.told = false // ONLINE goes out with the read of endpoint 0
 		e.read = mod.monitor.now()
-		if was == offline {
+		if was.absent() {
 			e.image = nil // its STATUS is from before
 			mod.log.Debug("device answers again", "device", d.address)
 		}
-	case p == offline && was != offline:
+	case p.absent() && !was.absent():
 		e.read, e.told = mod.monitor.now(), false
 		mod.monitor.updated(e, e.state())
 		mod.log.Debug("device does not answer", "device", d.address)

@@ -57,6 +57,7 @@ func (d *device) claim(l listing) bool {
 		d.listings[i] = l
 	}
 	d.reroute()
+	d.ask(fresh)
 	return true
 }
 
@@ -69,6 +70,7 @@ func (m *Monitor) release(d *device, mod *module) {
 	i := d.listingOf(mod)
 	if d.listings = slices.Delete(d.listings, i, i+1); len(d.listings) > 0 {
 		d.reroute()
+		d.ask(fresh)
 		return
 	}
 	delete(m.devices, d.address)
@@ -90,9 +92,14 @@ func (d *device) reroute() {
 		d.equip()
 		d.wantAll(fresh)
 	}
+	if old.module != d.route.module {
+		d.latency = latencies{}
+	}
 	if refusal := d.route.module.refusal(); refusal != nil {
 		d.abandon(refusal)
-		d.setPresence(offline)
+		if d.presence != offline {
+			d.setPresence(cutOff)
+		}
 	}
 	d.schedule()
 }

@@ -42,7 +42,6 @@ func (mod *module) converse(ctx context.Context, client *fieldproto.Client) erro
 		return err
 	}
 	for err == nil {
-		mod.recordLink(false)
 		mod.setState(LinkUp, nil)
 		err = s.recover(ctx, s.serve(ctx))
 	}
@@ -119,13 +118,17 @@ func (s *session) serve(ctx context.Context) error {
 	var buffers, lists sync.WaitGroup
 	for n := range s.protocol.MapCap {
 		b := &buffer{
-			client: s.client, counters: s.Link.Counters, id: tables.InfoID + 1 + n,
+			client: s.client, counters: s.Link.Counters, pulse: &s.bufferPulse, id: tables.InfoID + 1 + n,
 			size: int(s.protocol.MapSize), atomic: int(s.protocol.Atomic), patience: 3 * s.timeout(),
 		}
 		buffers.Go(func() {
 			for t := s.next(open); t != nil; t = s.next(open) {
 				err := t.perform(ctx, b)
 				switch {
+				case n > 0 && errors.Is(err, errNoBuffer):
+					s.log.Warn("the module has fewer buffers than its MAP.CAP says", "missing", n+1)
+					s.putBack(t)
+					return
 				case linkFault(err):
 					fail(rootCause(err))
 				case errors.Is(err, errBuffers):

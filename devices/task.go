@@ -1,10 +1,8 @@
 package devices
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"maps"
 
 	"lampgate/fieldproto"
 	"lampgate/tables"
@@ -37,7 +35,10 @@ func (mod *module) start(e *endpoint, p priority) *task {
 	t := &task{
 		endpoint: e, priority: p, wanted: idle,
 		ref: e.ref(), cluster: e.cluster, endpoints: len(d.endpoints) - 1,
-		image: e.image, descriptors: d.descriptors, latency: d.latency.or(mod.latency),
+		image: e.image, descriptors: d.descriptors,
+	}
+	if !mod.InProcess {
+		t.latency = d.latency.or(mod.latency, p.forSilent())
 	}
 	if len(e.calls) > 0 {
 		t.call = e.calls[0]
@@ -54,6 +55,7 @@ func (mod *module) start(e *endpoint, p priority) *task {
 		mod.silentBusy++
 	}
 	e.busy = true
+	mod.bufferPulse.beat()
 	e.schedule()
 	return t
 }
@@ -171,102 +173,4 @@ func (t *task) write(ctx context.Context, b *buffer) error {
 		}
 	}
 	return nil
-}
-
-// complete records what a task found, and answers its call.
-func (mod *module) complete(t *task, err *Error) {
-	m := mod.monitor
-	m.mu.Lock()
-	defer m.unlock()
-	e, d := t.endpoint, t.endpoint.device
-	if t.priority.forSilent() {
-		mod.silentBusy--
-		mod.work.Signal()
-	}
-	e.busy = false
-	defer e.schedule()
-
-	state := State{t.ref, t.cluster, m.now(), t.attrs}
-	if t.ref.Endpoint == 0 && t.attrs != nil {
-		t.attrs["ONLINE"] = tables.Bool(true)
-	}
-	if !e.gone {
-		if err.unreachable() && d.detour(mod) && t.repeat() {
-			return
-		}
-		mod.learn(t, state, err)
-	}
-	if t.call != nil {
-		state.Attrs = maps.Clone(state.Attrs) // the observer has the original
-		t.call.finish(state, err)
-	}
-}
-
-// repeat queues the task's call again for another module, if that is safe.
-func (t *task) repeat() bool {
-	c, e := t.call, t.endpoint
-	if c == nil || t.once || e.gone || c.detours >= len(e.device.listings)-1 || e.device.route.module.refusal() != nil {
-		return false
-	}
-	c.detours++
-	e.wanted = min(e.wanted, t.wanted)
-	e.insert(0, c)
-	return true
-}
-
-// learn updates the device and its endpoint from a finished task.
-func (mod *module) learn(t *task, state State, err *Error) {
-	e, d := t.endpoint, t.endpoint.device
-	if t.endpoints == len(d.endpoints)-1 && (t.descriptors != nil || err != nil && err.Code == CodeBadTable) {
-		d.descriptors = t.descriptors
-	}
-	switch {
-	case err.unreachable():
-		d.missed()
-	case t.heard || err.fromDevice():
-		mod.latency = mod.latency.seed(d.latency, t.latency)
-		d.latency = t.latency
-		wanted := e.wanted
-		d.answered()
-		if !t.sets() {
-			e.wanted = wanted // this very read was the fresh one
-		}
-	}
-	quiet := t.call != nil && t.call.sample && t.wanted == idle && e.told
-	if t.attrs != nil && !quiet {
-		e.told = e.told && bytes.Equal(e.image, t.image)
-		e.image, e.read, e.retried, e.faulty = t.image, state.Time, false, false
-		mod.monitor.updated(e, state)
-	}
-	switch {
-	case t.sets():
-		e.want(fresh) // whatever the outcome, the state is now in doubt
-	case err != nil:
-		mod.readFailed(t, err)
-	}
-}
-
-// readFailed sees to it that a wanted read is tried again, though not in a loop.
-func (mod *module) readFailed(t *task, err *Error) {
-	e := t.endpoint
-	switch {
-	case err.Code == CodeLinkDown:
-		e.want(t.wanted) // once the link is back
-	case err.unreachable() && e.number == 0: // the device's back-off decides
-	case !e.retried:
-		e.retried = true
-		e.want(t.wanted)
-	case e.number == 0 && !e.device.online():
-		e.device.missed() // the module refuses to ask: keep probing
-	}
-	if err.Code == CodeBadTable || err.fromDevice() {
-		mod.status.BadTables++
-		if !e.faulty {
-			mod.log.Warn("cannot read an endpoint", "endpoint", t.ref, "err", err)
-		}
-		e.faulty = true
-		if e.number == 0 && !e.told {
-			mod.monitor.updated(e, e.state()) // it is ONLINE all the same
-		}
-	}
 }

@@ -3,9 +3,7 @@ package sim
 import (
 	"cmp"
 	"context"
-	"io"
 	"math/rand/v2"
-	"net"
 	"slices"
 	"time"
 
@@ -44,6 +42,8 @@ type Module struct {
 	core *module.Module
 
 	// The rest is under the cabinet's lock.
+	running   context.Context // until the next reboot
+	crash     context.CancelFunc
 	list      []*Device
 	byAddress map[tables.Address]*Device
 	dice      *rand.Rand
@@ -67,6 +67,7 @@ func (c *Cabinet) NewModule(cfg ModuleConfig) *Module {
 		byAddress: make(map[tables.Address]*Device),
 		dice:      rand.New(rand.NewPCG(c.dice.Uint64(), 0)),
 	}
+	m.running, m.crash = context.WithCancel(c.life)
 	m.core = module.New(cfg.Config, field{m})
 	c.modules = append(c.modules, m)
 	return m
@@ -131,14 +132,19 @@ func (m *Module) Raise(e tables.Event) uint16 {
 	return m.core.Raise(e)
 }
 
-// Reboot loses the buffers and the event list, and keeps the module silent for
-// a while. A TCP connection ends; a serial port stays open.
+const shortestBoot = 100 * time.Millisecond
+
+// Reboot loses the buffers, the event list and the confirms not yet sent, and
+// keeps the module silent for a while, 100 ms at least. A TCP connection
+// ends; a serial port stays open.
 func (m *Module) Reboot(silence time.Duration) {
 	defer m.cab.enter().Unlock()
-	m.Line.Silence(silence)
+	m.Line.Silence(max(silence, shortestBoot))
 	if m.cfg.Link.Stream == fieldproto.Reliable {
 		m.Line.HangUp()
 	}
+	m.crash()
+	m.running, m.crash = context.WithCancel(m.cab.life)
 	m.core.Restart()
 }
 
@@ -147,100 +153,6 @@ func (m *Module) Reboot(silence time.Duration) {
 func (m *Module) DelayConfirms(share float64, most time.Duration) {
 	defer m.cab.enter().Unlock()
 	m.lateShare, m.lateBy = share, most
-}
-
-// Dial returns the gateway's end of a new connection in memory. It fails while
-// the line is unplugged.
-func (m *Module) Dial(context.Context) (io.ReadWriteCloser, error) {
-	near, far, err := m.Line.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	if err := m.admit(); err != nil {
-		near.Close()
-		return nil, err
-	}
-	go m.serve(m.cab.life, far) //nolint:errcheck // the gateway sees the connection end
-	return near, nil
-}
-
-// Serve answers a gateway on a real port until that or ctx ends, and closes it.
-func (m *Module) Serve(ctx context.Context, port io.ReadWriteCloser) error {
-	conn, err := m.Line.Wrap(port)
-	if err != nil {
-		return err
-	}
-	if err := m.admit(); err != nil {
-		conn.Close()
-		return err
-	}
-	return m.serve(ctx, conn)
-}
-
-// Connect is a module on TCP: it dials the gateway, and again a second after
-// each failure, until ctx ends or the cabinet is closed. Set Link.Stream to Reliable.
-func (m *Module) Connect(ctx context.Context, dial func(context.Context) (net.Conn, error)) {
-	ctx, cancel := m.within(ctx)
-	defer cancel()
-	for ctx.Err() == nil {
-		if conn, err := dial(ctx); err == nil {
-			_ = m.Serve(ctx, conn) // whatever ended it, dial again
-		}
-		pause(ctx, time.Second)
-	}
-}
-
-// within returns a context that also ends with the cabinet.
-func (m *Module) within(ctx context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	stop := context.AfterFunc(m.cab.life, cancel)
-	return ctx, func() { stop(); cancel() }
-}
-
-// admit has Close wait for one call of serve.
-func (m *Module) admit() error {
-	defer m.cab.enter().Unlock()
-	if m.cab.life.Err() != nil {
-		return line.ErrUnplugged
-	}
-	m.cab.serving.Add(1)
-	return nil
-}
-
-func (m *Module) serve(ctx context.Context, conn io.ReadWriteCloser) error {
-	defer m.cab.serving.Done()
-	ctx, cancel := m.within(ctx)
-	defer cancel()
-	h := m.core.Handler(m.cab.life)
-	if m.cfg.Wrap != nil {
-		h = m.cfg.Wrap(h)
-	}
-	return fieldproto.Serve(ctx, conn, m.cfg.Link, m.core.Limits(), handler{h, m})
-}
-
-type handler struct {
-	fieldproto.Handler
-	m *Module
-}
-
-func (h handler) ReadTable(id, offset, size uint16) ([]byte, fieldproto.Code) {
-	if id == tables.EventListID {
-		h.m.cab.enter().Unlock() // raises the events that have fallen due
-	}
-	return h.Handler.ReadTable(id, offset, size)
-}
-
-func (h handler) ConfirmDelay(c fieldproto.Command) time.Duration {
-	if d, ok := h.Handler.(fieldproto.Delayer); ok {
-		return d.ConfirmDelay(c)
-	}
-	m := h.m
-	m.cab.mu.Lock()
-	defer m.cab.mu.Unlock()
-	if m.lateBy <= 0 || m.dice.Float64() >= m.lateShare {
-		return 0
-	}
-	return time.Duration(m.dice.Int64N(int64(m.lateBy)))
 }
 
 // field is the network behind the module.
