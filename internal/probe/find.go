@@ -38,8 +38,12 @@ type Link struct {
 	version  uint32
 }
 
-// Close hangs up.
-func (l *Link) Close() error { return l.client.Close() }
+// Close hangs up once the last ACK has gone. Without it the module would repeat
+// its confirm to the gateway that is started next.
+func (l *Link) Close() error {
+	time.Sleep(100 * time.Millisecond)
+	return l.client.Close()
+}
 
 func (l *Link) basic() bool { return l.Serial != "" }
 
