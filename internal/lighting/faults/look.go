@@ -1,0 +1,94 @@
+package faults
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"lampgate/devices"
+	"lampgate/internal/lighting"
+	"lampgate/tables"
+)
+
+// Reading suspects more often than the monitor would tells a lamp that cycles
+// from a dead one. These bounds keep that from taking the line.
+const (
+	maxLooks   = 8  // devices; more than that are a circuit, which needs no closer look
+	maxBacklog = 16 // endpoints that wait at a module
+)
+
+// looks is the one goroutine that reads suspects.
+type looks struct {
+	sync.WaitGroup
+	busy atomic.Bool
+}
+
+// suspects returns the endpoints of the lamps that are in doubt, and keeps the
+// passes coming quickly while anything is.
+func (d *Detector) suspects(now time.Time) (refs []devices.Ref) {
+	var lamps []*device
+	for _, c := range d.conditions {
+		if !c.inDoubt() {
+			continue
+		}
+		if now.Sub(c.noted) > time.Hour+3*d.cfg.Poll { // its endpoint can no longer be read
+			d.acquit(c)
+			continue
+		}
+		d.hurry(d.settings.tick())
+		if d.isLamp(c) && c.name != CommunicationFailure && len(lamps) <= maxLooks {
+			if dev := d.devices[c.ref.Device]; !slices.Contains(lamps, dev) {
+				lamps = append(lamps, dev)
+			}
+		}
+	}
+	for _, dev := range d.devices {
+		n := len(dev.dropouts)
+		flickered := n > 0 && now.Sub(dev.dropouts[n-1]) < 2*d.settings.Debounce
+		if flickered && len(lamps) <= maxLooks && !d.troubled(dev.subject(CyclingFailure)) && !slices.Contains(lamps, dev) {
+			d.hurry(d.settings.tick())
+			lamps = append(lamps, dev)
+		}
+	}
+	if len(lamps) == 0 || len(lamps) > maxLooks {
+		return nil
+	}
+	modules := d.cfg.Monitor.Modules()
+	for _, dev := range lamps {
+		busy := slices.ContainsFunc(modules, func(m devices.ModuleStatus) bool { return m.Name == dev.Module && m.Backlog > maxBacklog })
+		if !busy && dev.contact == heard {
+			refs = append(refs, dev.telling()...)
+		}
+	}
+	return refs
+}
+
+// telling returns a lamp's endpoints that bear on its faults. Its outputs come
+// last, to confirm the level at which the others were read.
+func (dev *device) telling() []devices.Ref {
+	var meters, outputs []devices.Ref
+	for _, e := range dev.endpoints {
+		switch ref := (devices.Ref{Device: dev.Address, Endpoint: e.Number}); {
+		case lighting.IsOutput(e.Cluster):
+			outputs = append(outputs, ref)
+		case e.Cluster.IsMeter(), e.Cluster == tables.LEDStatus:
+			meters = append(meters, ref)
+		}
+	}
+	return append(meters, outputs...)
+}
+
+// lookCloser reads endpoints one at a time, unless it is still at the last ones.
+func (d *Detector) lookCloser(ctx context.Context, refs []devices.Ref) {
+	if len(refs) == 0 || !d.looks.busy.CompareAndSwap(false, true) {
+		return
+	}
+	d.looks.Go(func() {
+		defer d.looks.busy.Store(false)
+		for _, ref := range refs {
+			_, _ = d.cfg.Monitor.Get(ctx, ref) // the outcome comes through Updated
+		}
+	})
+}
