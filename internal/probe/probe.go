@@ -23,7 +23,7 @@ const (
 	Pass Verdict = "ok"
 	Skip Verdict = "skip" // it does not apply to this module
 	Warn Verdict = "WARN" // something is amiss, and the gateway works all the same
-	Fail Verdict = "FAIL" // the gateway will not work properly
+	Fail Verdict = "FAIL" // a rule that the gateway relies on is broken
 )
 
 // A Finding is the outcome of checking one rule of the standard.
