@@ -1,0 +1,28 @@
+// The DREAMS point tables. They are asked for only while they are open.
+
+import { $, fill, h, on } from "./dom.js";
+import { language, t, term } from "./i18n.js";
+import { poll } from "./net.js";
+
+function row(point) {
+  return h(point.source ? "tr" : "tr.muted", null,
+    h("th", { scope: "row" }, h("code", null, `${point.type} ${point.index}`)),
+    h("td", null, (language !== "en" && point.label) || point.name),
+    h("td.number", null, point.value ?? "—", point.value !== null && point.unit && h("span.muted", null, ` ${point.unit}`)),
+    h("td.source", null, point.source ?? t("points.unbound")));
+}
+
+function table(site) {
+  return h("section", null,
+    h("div.heading", null,
+      h("h3", null, t("points.site", { address: String(site.address) }), " · ", term("profile", site.profile)),
+      h("span.muted", null, t("points.backlog", { n: site.backlog }))),
+    h("table", null,
+      h("thead", null, h("tr", null, ["point", "name", "number", "source"].map((column) => h(`th.${column}`, null, t(`points.${column}`))))),
+      h("tbody", null, site.points.map(row))));
+}
+
+const ask = poll(() => $("dreams").open && "api/dreams", 2000, ({ sites }) => fill($("points"), sites.map(table)));
+
+$("dreams").addEventListener("toggle", () => ask());
+on("status", (status) => ($("dreams").hidden = !status.dreams));

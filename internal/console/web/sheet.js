@@ -1,0 +1,66 @@
+// The dialog for one device or one group.
+
+import { drawEndpoints } from "./attributes.js";
+import { aim } from "./control.js";
+import { $, fill, h, on, onClick } from "./dom.js";
+import { deviceName, groupName, level, moment } from "./format.js";
+import { t, term } from "./i18n.js";
+import { poll } from "./net.js";
+
+let subject; // {device} or {group}
+
+const fact = (label, value) => value && h("div", null, h("dt", null, t(label)), h("dd", null, value));
+
+function drawDevice(device) {
+  const { lamp } = device;
+  if (!subject.aimed) aim(lamp && device.device, lamp?.level);
+  subject.aimed = true;
+  fill($("sheet-title"), deviceName(device));
+  fill($("sheet-facts"),
+    h("div.heading", null,
+      lamp && h("span.big", null, level(lamp.level)),
+      h(`span.state.${device.online ? "good" : "bad"}`, null, t(device.online ? "online" : "offline"))),
+    lamp && !device.online && lamp.level !== null && h("p.muted", null, t("device.stale")),
+    device.faults?.map((name) => h("p.result.bad", null, term("fault", name))),
+    h("dl.facts", null,
+      fact("device.target", lamp?.reason && [
+        `${level(lamp.target)} · ${term("reason", lamp.reason)}`,
+        lamp.until && ` · ${t("device.until", { time: moment(lamp.until) })}`,
+      ]),
+      fact("device.address", h("code", null, device.device)),
+      fact("device.module", device.module),
+      fact("device.groups", device.groups.join(t("comma")))));
+  drawEndpoints(device);
+}
+
+function drawGroup({ matched }) {
+  fill($("sheet-facts"), h("p.muted", null, t("group.size", { n: matched })));
+}
+
+function path() {
+  if (!$("sheet").open) return null;
+  if (subject.device) return `api/devices/${subject.device}`;
+  return `api/devices?${new URLSearchParams({ group: subject.group, show: "lamps", limit: 1 })}`;
+}
+
+const ask = poll(path, 1500, (data) => (subject.device ? drawDevice(data) : drawGroup(data)), {
+  missing() {
+    fill($("sheet-facts"), h("p.result.bad", null, t(subject.device ? "code.65" : "code.258")));
+    fill($("endpoints"));
+    aim(null);
+    subject.aimed = false;
+  },
+});
+
+function open(what, title) {
+  subject = what;
+  fill($("sheet-title"), title);
+  for (const id of ["sheet-facts", "result", "endpoints"]) fill($(id));
+  aim(what.group && `group/${encodeURIComponent(what.group)}`);
+  if (!$("sheet").open) $("sheet").showModal();
+  ask(true);
+}
+
+onClick(document, "[data-device]", ({ dataset }) => open({ device: dataset.device }, dataset.device));
+on("group", (group) => open({ group }, group === "all" ? groupName(group) : t("group.named", { name: group })));
+$("sheet").addEventListener("click", (event) => event.target === $("sheet") && $("sheet").close()); // its backdrop
