@@ -7,6 +7,13 @@
 //	POST /api/get/{device}/{endpoint}    a [wan.Reply]; the body is the payload that MQTT takes
 //	POST /api/set/{device}/{endpoint}    likewise
 //	POST /api/set/group/{name}           likewise
+//	POST /api/light/{device}             likewise, for {"level":60}, with "for" if wanted, or {"resume":true}
+//	POST /api/light/group/{name}         likewise
+//	POST /api/blink/{device}             likewise, for no body
+//	POST /api/blink/group/{name}         likewise
+//	GET  /api/tonight                    a [Night]
+//	GET  /api/power                      a [Day]
+//	GET  /api/dreams                     {"sites":[…]}, each a [Site] with its points
 //	GET  /api/frames                     a line for each [Frame]; link narrows it
 //
 // Every answer with a status of 400 or more is a JSON object with "error".
@@ -34,6 +41,16 @@ type Gateway interface {
 	// Devices returns a group's listed members, or false if there is no such group.
 	Devices(group string) ([]Device, bool)
 	Device(nameOrAddress string) (Detail, bool)
+	// Light gives a lamp or a group the LEVEL in r.Attrs by whatever each lamp
+	// has, dimmer or switch, or ends its override. r.Endpoint means nothing.
+	Light(ctx context.Context, r wan.Request) wan.Reply
+	// Blink makes r's lamp or group flash, so that it can be found in the street.
+	Blink(ctx context.Context, r wan.Request) wan.Reply
+
+	Tonight() Night
+	Power() Day
+	// Sites returns the DREAMS sites with their points.
+	Sites() []Site
 	// Frames starts to watch a link, or all of them for "", until ctx ends.
 	Frames(ctx context.Context, link string) (iter.Seq[Frame], error)
 }
@@ -62,9 +79,16 @@ func New(g Gateway, source string) http.Handler {
 	route("GET", "/api/status", h.status)
 	route("GET", "/api/devices", h.devices)
 	route("GET", "/api/devices/{device}", h.device)
+	route("GET", "/api/tonight", h.tonight)
+	route("GET", "/api/power", h.power)
+	route("GET", "/api/dreams", h.dreams)
 	route("GET", "/api/frames", h.frames)
 	route("POST", "/api/get/", h.request)
 	route("POST", "/api/set/", h.request)
+	for _, target := range []string{"{device}", "group/{group}"} {
+		route("POST", "/api/light/"+target, h.light)
+		route("POST", "/api/blink/"+target, h.blink)
+	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		Fail(w, http.StatusNotFound, "there is no route %.80q", r.URL.Path)
 	})
@@ -75,6 +99,18 @@ func (h *handler) status(w http.ResponseWriter, r *http.Request) {
 	s := h.gateway.Status()
 	s.Links, s.Faults = orEmpty(s.Links), orEmpty(s.Faults)
 	send(w, r, s)
+}
+
+func (h *handler) tonight(w http.ResponseWriter, r *http.Request) {
+	night := h.gateway.Tonight()
+	night.Groups = orEmpty(night.Groups)
+	send(w, r, night)
+}
+
+func (h *handler) power(w http.ResponseWriter, r *http.Request) { send(w, r, h.gateway.Power()) }
+
+func (h *handler) dreams(w http.ResponseWriter, r *http.Request) {
+	send(w, r, map[string][]Site{"sites": orEmpty(h.gateway.Sites())})
 }
 
 // orEmpty keeps a list from being null in JSON.

@@ -25,9 +25,10 @@ type Device struct {
 
 // A Lamp is how bright a device is and should be, in percent.
 type Lamp struct {
-	Level  *int   `json:"level"`            // as last read; nil if it never was
-	Target *int   `json:"target,omitempty"` // nil if nothing drives it
-	Reason string `json:"reason,omitempty"` // for Target: program, sensor, override or fallback
+	Level  *int      `json:"level"`            // as last read; nil if it never was
+	Target *int      `json:"target,omitempty"` // nil if nothing drives it
+	Reason string    `json:"reason,omitempty"` // for Target: program, sensor, override or fallback
+	Until  time.Time `json:"until,omitzero"`   // when an override ends
 }
 
 // A DeviceList is the devices that a query matched, by name and then address.

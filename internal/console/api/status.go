@@ -78,7 +78,8 @@ type Point struct {
 	Type   string   `json:"type"` // such as "AI"
 	Index  int      `json:"index"`
 	Name   string   `json:"name"`
-	Value  *float64 `json:"value"` // in Unit; nil if there is none
+	Label  string   `json:"label,omitempty"` // its name in Chinese
+	Value  *float64 `json:"value"`           // in Unit; nil if there is none
 	Unit   string   `json:"unit,omitempty"`
 	Source string   `json:"source,omitempty"` // what it is bound to
 }
@@ -94,7 +95,9 @@ type Census struct {
 // A Fault is one that has started and not ended.
 type Fault struct {
 	Name    string    `json:"name"` // such as "lampFailure"
-	Since   time.Time `json:"since"`
+	Cause   string    `json:"cause,omitempty"`
+	Since   time.Time `json:"since,omitzero"` // zero if the clock was not to be believed
+	Group   string    `json:"group,omitempty"`
 	Module  string    `json:"module,omitempty"`
 	Devices []Named   `json:"devices,omitempty"` // at most [MaxNamed]
 	Count   int       `json:"count"`             // of devices, with those left out
