@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -57,14 +58,22 @@ func New(cfg Config) *Console {
 	return &Console{cfg, mux}
 }
 
-// Serve answers on l until ctx ends, and closes it.
+// Serve answers on l until ctx ends, closes it, and waits for the commands under way.
 func (c *Console) Serve(ctx context.Context, l net.Listener) error {
 	l = netutil.LimitListener(l, maxConnections)
 	if c.cfg.TLS != nil {
 		l = tls.NewListener(l, c.cfg.TLS)
 	}
+	// A command outlasts its connection: a blink has yet to put its lamps back.
+	var serving sync.RWMutex
+	defer serving.Lock()
 	server := &http.Server{
-		Handler:           c,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if serving.TryRLock() {
+				defer serving.RUnlock()
+				c.ServeHTTP(w, r)
+			}
+		}),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       30 * time.Second,

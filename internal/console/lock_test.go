@@ -15,7 +15,7 @@ func TestEverythingOfTheCabinetNeedsThePassword(t *testing.T) {
 	r := newLockedRig(t)
 	for _, route := range []string{
 		"GET /api/status", "GET /api/devices", "GET /api/devices/pole-1", "GET /api/tonight", "GET /api/power", "GET /api/dreams",
-		"GET /api/frames", "GET /metrics", "GET /session", setRoute, "POST /api/light/group/all", "POST /api/blink/pole-1",
+		"GET /api/frames", "GET /metrics", "GET /session", setRoute, "POST /api/blink/group/all", "POST /api/blink/pole-1",
 	} {
 		wantStatus(t, route, r.do(route, setPayload), 401)
 		wantStatus(t, route+" with a made-up cookie", r.do(route, setPayload, "Cookie", "lampgate8080=AAAAAAAAAAAAAAAAAAAAAAAAAA"), 401)

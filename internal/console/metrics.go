@@ -97,6 +97,7 @@ func (e *exposition) dreams(d api.Dreams) {
 	e.add("lampgate_dreams_bad_frames_total", "Runs of damaged DNP3 input.", float64(d.BadFrames))
 	for _, s := range d.Sites {
 		site := strconv.Itoa(int(s.Address))
+		e.add("lampgate_dreams_live", "Whether the site's meter answers.", one(s.Live), "site", site)
 		e.add("lampgate_dreams_backlog", "Records that the master has yet to confirm.", float64(s.Backlog), "site", site)
 		e.add("lampgate_dreams_dropped_total", "Records lost to a bound or to damage.", float64(s.Dropped), "site", site)
 	}

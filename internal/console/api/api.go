@@ -7,8 +7,6 @@
 //	POST /api/get/{device}/{endpoint}    a [wan.Reply]; the body is the payload that MQTT takes
 //	POST /api/set/{device}/{endpoint}    likewise
 //	POST /api/set/group/{name}           likewise
-//	POST /api/light/{device}             likewise, for {"level":60}, with "for" if wanted, or {"resume":true}
-//	POST /api/light/group/{name}         likewise
 //	POST /api/blink/{device}             likewise, for no body
 //	POST /api/blink/group/{name}         likewise
 //	GET  /api/tonight                    a [Night]
@@ -41,9 +39,6 @@ type Gateway interface {
 	// Devices returns a group's listed members, or false if there is no such group.
 	Devices(group string) ([]Device, bool)
 	Device(nameOrAddress string) (Detail, bool)
-	// Light gives a lamp or a group the LEVEL in r.Attrs by whatever each lamp
-	// has, dimmer or switch, or ends its override. r.Endpoint means nothing.
-	Light(ctx context.Context, r wan.Request) wan.Reply
 	// Blink makes r's lamp or group flash, so that it can be found in the street.
 	Blink(ctx context.Context, r wan.Request) wan.Reply
 
@@ -85,10 +80,8 @@ func New(g Gateway, source string) http.Handler {
 	route("GET", "/api/frames", h.frames)
 	route("POST", "/api/get/", h.request)
 	route("POST", "/api/set/", h.request)
-	for _, target := range []string{"{device}", "group/{group}"} {
-		route("POST", "/api/light/"+target, h.light)
-		route("POST", "/api/blink/"+target, h.blink)
-	}
+	route("POST", "/api/blink/{device}", h.blink)
+	route("POST", "/api/blink/group/{group}", h.blink)
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		Fail(w, http.StatusNotFound, "there is no route %.80q", r.URL.Path)
 	})

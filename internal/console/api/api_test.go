@@ -37,7 +37,6 @@ func (f *fake) Device(string) (d Detail, listed bool) { return d, false }
 func (f *fake) Start(ctx context.Context, r wan.Request) func() wan.Reply {
 	return func() wan.Reply { return f.do(ctx, r.Verb.String(), r) }
 }
-func (f *fake) Light(ctx context.Context, r wan.Request) wan.Reply { return f.do(ctx, "light", r) }
 func (f *fake) Blink(ctx context.Context, r wan.Request) wan.Reply { return f.do(ctx, "blink", r) }
 
 func (f *fake) do(ctx context.Context, verb string, r wan.Request) wan.Reply {
@@ -84,8 +83,6 @@ func TestCommandsReachTheGateway(t *testing.T) {
 		{"POST /api/get/pole-1/2", "", "get pole-1/2/ map[] for=0s resume=false from socket"},
 		{"POST /api/set/pole-1/1", `{"attrs":{"level":60},"for":"2h"}`, "set pole-1/1/ map[LEVEL:60] for=2h0m0s resume=false from socket"},
 		{"POST /api/set/group/%E5%8C%97%20%3F", `{"resume":true}`, "set /0/北 ? map[] for=0s resume=true from socket"},
-		{"POST /api/light/pole-1", `{"level":0,"for":"10m"}`, "light pole-1/0/ map[LEVEL:0] for=10m0s resume=false from socket"},
-		{"POST /api/light/group/street", `{"resume":true}`, "light /0/street map[] for=0s resume=true from socket"},
 		{"POST /api/blink/group/street", "", "blink /0/street map[] for=0s resume=false from socket"},
 	} {
 		g := new(fake)
@@ -105,14 +102,7 @@ func TestBadRequestsSayWhyAndTouchNothing(t *testing.T) {
 		{"POST /api/set/pole-1/999", `{"attrs":{"LEVEL":1}}`, 400, "from 0 to 255"},
 		{"POST /api/set/group/all", `{"attrs":{"CLR":1}}`, 400, "does not take CLR"},
 		{"POST /api/set/pole-1/1", strings.Repeat(" ", 1<<20), 413, "over 64 KiB"},
-		{"POST /api/light/pole-1", `{}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":null}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":101}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":-1}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":5,"resume":true}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":5,"fro":"1h"}`, 400, "from 0 to 100"},
-		{"POST /api/light/pole-1", `{"level":5,"for":"soon"}`, 400, "expected a duration"},
-		{"GET /api/light/pole-1", `{"level":5}`, 405, "expected POST"},
+		{"GET /api/blink/pole-1", "", 405, "expected POST"},
 		{"GET /api/devices?limit=-1", "", 400, "limit"},
 		{"GET /api/devices?show=odd", "", 400, "expected lamps"},
 		{"GET /api/devices?group=odd", "", 404, `no group "odd"`},

@@ -1,9 +1,7 @@
 package api
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"net"
@@ -11,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"lampgate/tables"
 	"lampgate/wan"
 )
 
@@ -29,57 +26,19 @@ func (h *handler) request(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	request, err := wan.ParseRequest(strings.TrimPrefix(r.URL.Path, "/api/"), payload)
-	h.command(w, r, request, err, func(ctx context.Context, request wan.Request) wan.Reply {
+	if refusal, ok := errors.AsType[*wan.Error](err); ok {
+		answer(w, request.Refuse(refusal.Code, "%s", refusal.Text))
+		return
+	}
+	h.command(w, r, request, func(ctx context.Context, request wan.Request) wan.Reply {
 		return h.gateway.Start(ctx, request)()
 	})
 }
 
-// light rewrites its payload as a set, so that one parser judges every command.
-func (h *handler) light(w http.ResponseWriter, r *http.Request) {
-	payload, ok := readPayload(w, r)
-	if !ok {
-		return
-	}
-	request := lampRequest(r)
-	set, err := lightAsSet(payload)
-	if err == nil {
-		var parsed wan.Request
-		parsed, err = wan.ParseRequest("set/group/all", set)
-		request.Attrs, request.For, request.Resume = parsed.Attrs, parsed.For, parsed.Resume
-	}
-	h.command(w, r, request, err, h.gateway.Light)
-}
-
-func lightAsSet(payload []byte) ([]byte, error) {
-	var light struct {
-		Level  *uint8 `json:"level"`
-		For    string `json:"for"`
-		Resume bool   `json:"resume"`
-	}
-	d := json.NewDecoder(bytes.NewReader(payload))
-	d.DisallowUnknownFields()
-	if d.Decode(&light) != nil || d.More() || (light.Level == nil) != light.Resume || (light.Level != nil && *light.Level > 100) {
-		return nil, &wan.Error{Code: wan.CodeBadValue, Text: `expected {"level":N} with a whole N from 0 to 100, or {"resume":true}`}
-	}
-	set := struct {
-		Attrs  tables.Attrs `json:"attrs,omitempty"`
-		For    string       `json:"for,omitempty"`
-		Resume bool         `json:"resume,omitempty"`
-	}{For: light.For, Resume: light.Resume}
-	if light.Level != nil {
-		set.Attrs = tables.Attrs{"LEVEL": tables.Number(float64(*light.Level))}
-	}
-	return json.Marshal(set)
-}
-
 func (h *handler) blink(w http.ResponseWriter, r *http.Request) {
 	if _, ok := readPayload(w, r); ok { // until it is read, the server does not notice the client leaving
-		h.command(w, r, lampRequest(r), nil, h.gateway.Blink)
+		h.command(w, r, wan.Request{Verb: wan.Set, Device: r.PathValue("device"), Group: r.PathValue("group")}, h.gateway.Blink)
 	}
-}
-
-func lampRequest(r *http.Request) wan.Request {
-	return wan.Request{Verb: wan.Set, Device: r.PathValue("device"), Group: r.PathValue("group")}
 }
 
 func readPayload(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
@@ -91,16 +50,8 @@ func readPayload(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
 	return payload, err == nil
 }
 
-// command answers with what do makes of the request, unless parsing it failed.
-func (h *handler) command(w http.ResponseWriter, r *http.Request, request wan.Request, parsing error, do func(context.Context, wan.Request) wan.Reply) {
-	if parsing != nil {
-		code := wan.CodeMalformed
-		if refusal, ok := errors.AsType[*wan.Error](parsing); ok {
-			code = refusal.Code
-		}
-		answer(w, request.Refuse(code, "%v", parsing))
-		return
-	}
+// command answers with what do makes of the request.
+func (h *handler) command(w http.ResponseWriter, r *http.Request, request wan.Request, do func(context.Context, wan.Request) wan.Reply) {
 	select {
 	case h.commands <- struct{}{}:
 		defer func() { <-h.commands }()

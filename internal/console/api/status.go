@@ -68,20 +68,21 @@ type Dreams struct {
 type Site struct {
 	Address uint16  `json:"address"`
 	Profile string  `json:"profile"`
-	Backlog int     `json:"backlog"` // records that the master has yet to confirm
+	Live    bool    `json:"live"`            // its meter answers
+	Error   string  `json:"error,omitempty"` // why it does not
+	Backlog int     `json:"backlog"`         // records that the master has yet to confirm
 	Dropped uint64  `json:"dropped"`
 	Points  []Point `json:"points,omitempty"` // only from /api/dreams
 }
 
 // A Point is a row of a site's point table.
 type Point struct {
-	Type   string   `json:"type"` // such as "AI"
-	Index  int      `json:"index"`
-	Name   string   `json:"name"`
-	Label  string   `json:"label,omitempty"` // its name in Chinese
-	Value  *float64 `json:"value"`           // in Unit; nil if there is none
-	Unit   string   `json:"unit,omitempty"`
-	Source string   `json:"source,omitempty"` // what it is bound to
+	Point  string       `json:"point"` // such as "AI 7"
+	Name   string       `json:"name"`
+	Value  tables.Value `json:"value"` // in Unit
+	Unit   string       `json:"unit,omitempty"`
+	Stale  bool         `json:"stale,omitempty"`  // the last good value of a site that is silent
+	Source string       `json:"source,omitempty"` // what it is bound to, if anything
 }
 
 // A Census counts the listed devices.

@@ -2,13 +2,15 @@
 
 import { $, fill, h, on } from "./dom.js";
 import { language, t, term } from "./i18n.js";
+import { inChinese } from "./lang/points.zh-TW.js";
 import { poll } from "./net.js";
 
 function row(point) {
   return h(point.source ? "tr" : "tr.muted", null,
-    h("th", { scope: "row" }, h("code", null, `${point.type} ${point.index}`)),
-    h("td", null, (language !== "en" && point.label) || point.name),
-    h("td.number", null, point.value ?? "—", point.value !== null && point.unit && h("span.muted", null, ` ${point.unit}`)),
+    h("th", { scope: "row" }, h("code", null, point.point)),
+    h("td", null, language === "en" ? point.name : inChinese(point.name)),
+    h("td.number", null, point.value ?? "—", point.value !== null && point.unit && h("span.muted", null, ` ${point.unit}`),
+      point.stale && h("small.muted", null, t("points.stale"))),
     h("td.source", null, point.source ?? t("points.unbound")));
 }
 
@@ -17,6 +19,7 @@ function table(site) {
     h("div.heading", null,
       h("h3", null, t("points.site", { address: String(site.address) }), " · ", term("profile", site.profile)),
       h("span.muted", null, t("points.backlog", { n: site.backlog }))),
+    !site.live && h("p.notice", null, t("dreams.silent", { address: String(site.address) }), h("small", null, site.error)),
     h("table", null,
       h("thead", null, h("tr", null, ["point", "name", "number", "source"].map((column) => h(`th.${column}`, null, t(`points.${column}`))))),
       h("tbody", null, site.points.map(row))));

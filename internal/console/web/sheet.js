@@ -1,7 +1,7 @@
 // The dialog for one device or one group.
 
 import { drawEndpoints } from "./attributes.js";
-import { aim } from "./control.js";
+import { aim, programmed } from "./control.js";
 import { $, fill, h, on, onClick } from "./dom.js";
 import { deviceName, groupName, level, moment } from "./format.js";
 import { t, term } from "./i18n.js";
@@ -15,12 +15,13 @@ function drawDevice(device) {
   const { lamp } = device;
   if (!subject.aimed) aim(lamp && device.device, lamp?.level);
   subject.aimed = true;
+  programmed(lamp?.reason);
   fill($("sheet-title"), deviceName(device));
   fill($("sheet-facts"),
     h("div.heading", null,
       lamp && h("span.big", null, level(lamp.level)),
       h(`span.state.${device.online ? "good" : "bad"}`, null, t(device.online ? "online" : "offline"))),
-    lamp && !device.online && lamp.level !== null && h("p.muted", null, t("device.stale")),
+    !device.online && h("p.muted", null, t("device.stale")),
     device.faults?.map((name) => h("p.result.bad", null, term("fault", name))),
     h("dl.facts", null,
       fact("device.target", lamp?.reason && [
@@ -34,6 +35,7 @@ function drawDevice(device) {
 }
 
 function drawGroup({ matched }) {
+  programmed(true);
   fill($("sheet-facts"), h("p.muted", null, t("group.size", { n: matched })));
 }
 

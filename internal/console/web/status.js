@@ -51,7 +51,10 @@ function dreamsCard(dreams) {
     tone: dreams.connected ? "good" : "warn",
     state: term("state", dreams.connected ? "up" : "waiting"),
     figures: [["dreams.sites", dreams.sites.length], ["dreams.backlog", sum(dreams.sites.map((site) => site.backlog)), true], ["link.errors", dreams.bad_frames, true]],
-    notes: [dropped > 0 && t("dropped", { n: dropped })],
+    notes: [
+      dropped > 0 && t("dropped", { n: dropped }),
+      ...dreams.sites.map((site) => !site.live && t("dreams.silent", { address: String(site.address) })),
+    ],
   });
 }
 

@@ -78,6 +78,7 @@ export default {
   "dreams.sites": "Sites",
   "dreams.backlog": "Due",
   "dreams.heard": "Last heard {time}",
+  "dreams.silent": "The meter of outstation {address} does not answer.",
   "dreams.never": "No master has called yet",
 
   "lamps.title": "Lamps",
@@ -149,7 +150,7 @@ export default {
   "code.71": "The device refused the value.",
   "code.258": "There is no such group.",
   "code.260": "Interrupted: it may or may not have been carried out.",
-  "code.262": "The gateway is not set up for this.",
+  "code.262": "That needs a program, and these lamps have none.",
 
   "faults.title": "Open faults",
   "faults.none": "No faults",
@@ -201,6 +202,7 @@ export default {
   "points.name": "Name",
   "points.number": "Value",
   "points.source": "Source",
+  "points.stale": "last good value",
   "points.unbound": "not bound",
   "profile.renewable": "Renewable",
   "profile.storage": "Storage",
@@ -270,5 +272,6 @@ export default {
   "attr.STATUS": "status",
   "attr.ONLINE": "answers",
   "attr.TARGET": "target",
+  "attr.UNTIL": "override ends",
   "attr.REASON": "why",
 };

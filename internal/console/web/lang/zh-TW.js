@@ -78,6 +78,7 @@ export default {
   "dreams.sites": "案場",
   "dreams.backlog": "待傳",
   "dreams.heard": "上次通訊 {time}",
+  "dreams.silent": "站號 {address} 的電表沒有回應。",
   "dreams.never": "主站尚未連入",
 
   "lamps.title": "燈具",
@@ -149,7 +150,7 @@ export default {
   "code.71": "設備拒絕這個數值。",
   "code.258": "找不到這個群組。",
   "code.260": "指令中斷，無法確定是否已執行。",
-  "code.262": "閘道器目前的設定不支援這項操作。",
+  "code.262": "這些燈具沒有排程，無法限時或恢復排程。",
 
   "faults.title": "未排除的故障",
   "faults.none": "目前沒有故障",
@@ -201,6 +202,7 @@ export default {
   "points.name": "名稱",
   "points.number": "數值",
   "points.source": "來源",
+  "points.stale": "最後有效值",
   "points.unbound": "未對應",
   "profile.renewable": "再生能源",
   "profile.storage": "儲能",
@@ -243,7 +245,7 @@ export default {
   "attr.PF": "功率因數",
   "attr.HZ": "頻率",
   "attr.KWH": "累計用電",
-  "attr.SKWH": "區間用電",
+  "attr.SKWH": "短期用電",
   "attr.KVAH": "視在電能",
   "attr.KVARH": "虛電能",
   "attr.HOUR": "運轉時數",
@@ -270,5 +272,6 @@ export default {
   "attr.STATUS": "狀態碼",
   "attr.ONLINE": "連線中",
   "attr.TARGET": "目標亮度",
+  "attr.UNTIL": "手動控制至",
   "attr.REASON": "控制來源",
 };
