@@ -8,10 +8,13 @@ import (
 	"lampgate/internal/console/api"
 )
 
-type consolePart struct{}
+type consolePart struct {
+	power *console.History
+}
 
 // addConsole comes last, since it shows every other part.
 func (g *Gateway) addConsole() error {
+	g.console.power = console.NewHistory(g.store)
 	c := g.cfg.Console
 	if c == nil {
 		return nil

@@ -6,6 +6,7 @@ import (
 
 	"lampgate/devices"
 	"lampgate/internal/console/api"
+	"lampgate/internal/lighting"
 	"lampgate/internal/roster"
 	"lampgate/tables"
 )
@@ -30,7 +31,8 @@ func (v view) named(address tables.Address) api.Named {
 }
 
 func (v view) row(d devices.Device) api.Device {
-	row := api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Clusters: make([]int, len(d.Endpoints))}
+	row := api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Lamp: v.lamp(d)}
+	row.Clusters = make([]int, len(d.Endpoints))
 	for i, e := range d.Endpoints {
 		row.Clusters[i] = int(e.Cluster)
 	}
@@ -42,6 +44,12 @@ func (v view) census() (c api.Census) {
 		c.Total++
 		if !d.Online {
 			c.Offline++
+		}
+		if lighting.IsLamp(d) {
+			c.Lamps++
+		}
+		if level, _ := lighting.Level(d, v.monitor.State); level > 0 {
+			c.Lit++
 		}
 	}
 	return c

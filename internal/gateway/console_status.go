@@ -30,7 +30,7 @@ func (v view) Status() api.Status {
 			Error: errorText(health.Err), Damage: errorText(health.Damage),
 			FileBytes: health.FileBytes, WrittenBytes: health.WrittenBytes,
 		},
-		Devices: v.census(),
+		Devices: v.census(), Dreams: v.dreamsStatus(),
 	}
 	for i, m := range v.monitor.Modules() {
 		s.Links = append(s.Links, v.linkStatus(v.links[i], m))
@@ -53,6 +53,7 @@ func (v view) linkStatus(link devices.Module, m devices.ModuleStatus) api.Link {
 		l.Errors["no_acks"], l.Errors["timeouts"] = c.NoAcks.Load(), c.Timeouts.Load()
 		l.Errors["overloads"], l.Errors["strays"] = c.Overloads.Load(), c.Strays.Load()
 	}
+	v.modbus.amend(&l)
 	return l
 }
 

@@ -25,7 +25,7 @@ type Device struct {
 
 // A Lamp is how bright a device is and should be, in percent.
 type Lamp struct {
-	Level  *int      `json:"level"`            // as last read; nil if it never was
+	Level  *int      `json:"level"`            // as last read; nil if it is offline or was never read
 	Target *int      `json:"target,omitempty"` // nil if nothing drives it
 	Reason string    `json:"reason,omitempty"` // for Target: program, sensor, override or fallback
 	Until  time.Time `json:"until,omitzero"`   // when an override ends

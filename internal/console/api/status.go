@@ -77,7 +77,7 @@ type Site struct {
 
 // A Point is a row of a site's point table.
 type Point struct {
-	Point  string       `json:"point"` // such as "AI 7"
+	Point  string       `json:"point"` // such as "AI7"
 	Name   string       `json:"name"`
 	Value  tables.Value `json:"value"` // in Unit
 	Unit   string       `json:"unit,omitempty"`

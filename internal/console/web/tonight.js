@@ -8,6 +8,9 @@ import { poll } from "./net.js";
 
 let night;
 
+// nearestMinute rounds as an almanac does, and keeps the time's own offset.
+const nearestMinute = (time) => hourMinute(new Date(Date.parse(`${time.slice(0, 19)}Z`) + 30_000).toISOString());
+
 function timeline({ group, steps }, x) {
   const span = (from, to) => `${at(x(Date.parse(from)))}; right: ${(100 - x(Date.parse(to))).toFixed(2)}%`;
   const current = steps.findLast((step) => Date.parse(step.at) <= now());
@@ -20,13 +23,13 @@ function timeline({ group, steps }, x) {
         h("i.burn", { style: `${span(step.at, steps[i + 1]?.at ?? night.to)}; height: ${step.level}%` })),
       h("i.now", { style: at(x(now())) })),
     h("ol.steps", null, changes.map((step) =>
-      h(step === current ? "li.current" : "li", null, h("time", null, hourMinute(step.at)), " ", h("b", null, level(step.level))))));
+      h(step === current ? "li.current" : "li", null, h("time", null, nearestMinute(step.at)), " ", h("b", null, level(step.level))))));
 }
 
 function draw() {
   if (!night || !now()) return;
   const [from, to] = [Date.parse(night.from), Date.parse(night.to)];
-  const sun = ["sunset", "sunrise"].filter((key) => night[key]).map((key) => `${t(key)} ${hourMinute(night[key])}`);
+  const sun = ["sunset", "sunrise"].filter((key) => night[key]).map((key) => `${t(key)} ${nearestMinute(night[key])}`);
   fill($("tonight"),
     h("div.heading", null, h("h2", null, t("tonight.title")), h("span.muted", null, sun.join(" · "))),
     night.groups.length === 0
