@@ -65,7 +65,7 @@ func (m *message) hasHandle() bool { return slices.Contains(layouts[m.command].r
 
 // rest returns for how many session time-outs a tag stays unused after its call
 // has failed, in case the confirm is only late.
-func (m *message) rest() time.Duration {
+func (m *message) rest() int {
 	switch {
 	case m.hasHandle():
 		return 3

@@ -75,7 +75,7 @@ func TestADetectedCRCIsForgottenWithItsModule(t *testing.T) {
 }
 
 func TestParseCRC(t *testing.T) {
-	for text, want := range map[string]CRC{"auto": CRCAuto, "0xffff": CRCFFFF, "0000": CRC0000, " 0X1D0F ": CRC1D0F} {
+	for text, want := range map[string]CRC{"auto": CRCAuto, "0xffff": CRCFFFF, "0000": CRC0000, "0X1D0F\t": CRC1D0F} {
 		if got, err := ParseCRC(text); got != want || err != nil {
 			t.Errorf("ParseCRC(%q) = %v, %v", text, got, err)
 		}

@@ -249,7 +249,7 @@ func (s *session) giveUp(now time.Time, k *call, err error) {
 func (s *session) retire(now time.Time, k *call) {
 	t := k.request.tag()
 	if _, already := s.resting[t]; !already && k.request.rest() > 0 {
-		s.resting[t] = later(now.Add(k.request.rest()*s.Timing.SessionTimeout), k.deadline)
+		s.resting[t] = later(now.Add(time.Duration(k.request.rest())*s.Timing.SessionTimeout), k.deadline)
 	}
 }
 

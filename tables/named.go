@@ -2,6 +2,7 @@ package tables
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -133,10 +134,13 @@ func (n named) encode(b []byte, v Value) error {
 }
 
 func (named) store(b []byte, v Value) error {
-	n, ok := v.Number()
-	if !ok {
-		n = math.NaN()
+	switch v.kind {
+	case kindNumber, kindBool:
+		putUint(b, math.Float64bits(v.number))
+	case kindNull:
+		putUint(b, math.Float64bits(math.NaN()))
+	default:
+		return errors.New("expected a number or null")
 	}
-	putUint(b, math.Float64bits(n))
 	return nil
 }

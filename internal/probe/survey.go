@@ -73,7 +73,7 @@ func (e *exam) survey(ctx context.Context) {
 		kinds   sync.Map
 	)
 	firstOfItsKind := func(model string, d tables.Listing) bool {
-		_, seen := kinds.LoadOrStore(fmt.Sprint(model, d.Clusters), true)
+		_, seen := kinds.LoadOrStore(fmt.Sprintf("%q %d", model, d.Clusters), true)
 		return !seen || e.thorough
 	}
 	for n := range min(e.Protocol.MapCap, mostBuffers) {
