@@ -104,6 +104,15 @@ func New(cfg *config.Config, opts Options) (*Gateway, error) {
 	return g, nil
 }
 
+// Load is New for the wiring file at path.
+func Load(path string, opts Options) (*Gateway, error) {
+	cfg, err := config.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return New(cfg, opts)
+}
+
 // Run works until ctx ends, and returns when everything is stored and closed.
 func (g *Gateway) Run(ctx context.Context) {
 	defer g.release()

@@ -46,6 +46,7 @@ func (h fieldHandler) startOne(ctx context.Context, r wan.Request) func() wan.Re
 	ref := devices.Ref{Device: address, Endpoint: r.Endpoint}
 	var call *devices.Call
 	if r.Verb == wan.Get {
+		h.modbus.refresh(address)
 		call = h.monitor.StartGet(ctx, ref, r.Names...)
 	} else {
 		call = h.monitor.StartSet(ctx, ref, r.Attrs)
