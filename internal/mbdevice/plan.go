@@ -130,3 +130,16 @@ func (p *Profile) guards(blocks []*block) []*Value {
 	slices.SortStableFunc(blocks, func(a, b *block) int { return rank(a) - rank(b) })
 	return guards
 }
+
+// Requests describes those that read the whole profile, for its author.
+func (p *Profile) Requests() []string {
+	var all []string
+	for _, b := range p.plan(withNeeds(slices.DeleteFunc(slices.Clone(p.Values), func(v *Value) bool { return v.Hidden })...)) {
+		speed := "slow"
+		if b.live() {
+			speed = "live"
+		}
+		all = append(all, fmt.Sprintf("%s, function %02d: %v", speed, uint8(b.values[0].function), b))
+	}
+	return all
+}

@@ -103,7 +103,7 @@ func NewBus(baud int) *Bus {
 // An addressed device has its unit id in a register.
 type addressed interface {
 	setUnit(uint8)
-	unit() uint8
+	Unit() uint8
 }
 
 // Attach puts a device on the bus, in place of any with that unit id.
@@ -169,9 +169,9 @@ func (b *Bus) answer(id uint8, pdu []byte, frame func([]byte) []byte) (reply []b
 		refusal = fault.Refuse
 	}
 	answer := u.carryOut(req, pdu, refusal)
-	if a, ok := u.Device.(addressed); ok && a.unit() != id {
+	if a, ok := u.Device.(addressed); ok && a.Unit() != id {
 		delete(b.units, id)
-		b.units[a.unit()] = u
+		b.units[a.Unit()] = u
 	}
 	if fault.Mute {
 		return nil, now
