@@ -107,7 +107,7 @@ func (b *Bus) device(address tables.Address) *device {
 
 // Module returns the way to the bus, for the monitor.
 func (b *Bus) Module() devices.Module {
-	return devices.Module{Name: b.name, Dial: b.dial, Link: link}
+	return devices.Module{Name: b.name, Dial: b.dial, Link: link, InProcess: true}
 }
 
 // greetingLimit is how long the monitor is kept waiting for meters to tell their wiring.

@@ -36,7 +36,9 @@ func (r *reader) readWiring() {
 	fixed, _ := r.root.Value("wiring").Enum(wirings...)
 	r.Wiring = Wiring(fixed)
 	if r.wiringFrom = r.coded(r.root.Value("wiring_from"), wirings...); r.wiringFrom != nil {
-		r.Wiring = Wiring(r.wiringFrom.Codes[0].Label)
+		r.Wiring = Wiring(slices.MinFunc(r.wiringFrom.Codes, func(a, b Code) int {
+			return slices.Index(wirings, a.Label) - slices.Index(wirings, b.Label)
+		}).Label)
 	}
 }
 

@@ -25,11 +25,10 @@ func (b *block) live() bool     { return b.values[0].Live }
 func (b *block) optional() bool { return b.values[0].optional }
 
 func (b *block) String() string {
-	names := b.values[0].Name
-	if len(b.values) > 1 {
-		names += " to " + b.values[len(b.values)-1].Name
+	if len(b.values) == 1 {
+		return fmt.Sprintf("%s at 0x%04X", b.values[0].Name, b.start)
 	}
-	return fmt.Sprintf("%s (%d registers at 0x%04X)", names, b.end-b.start, b.start)
+	return fmt.Sprintf("%s to %s (%d registers at 0x%04X)", b.values[0].Name, b.values[len(b.values)-1].Name, b.end-b.start, b.start)
 }
 
 func blockOf(v *Value) *block {

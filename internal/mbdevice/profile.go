@@ -22,7 +22,7 @@ type Profile struct {
 	Timing  mbwire.Timing // zero where it does not say
 	Values  []*Value
 
-	// Wiring is that of a meter, or the first that it may have; "" for other devices.
+	// Wiring is that of a meter, or the fullest that it may have; "" for other devices.
 	Wiring     Wiring
 	wiringFrom *Value
 

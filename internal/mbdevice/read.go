@@ -1,6 +1,7 @@
 package mbdevice
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"regexp"
@@ -164,6 +165,7 @@ func readMeaning(v *Value, e entry) {
 	for _, label := range codes.Keys() {
 		v.Codes = append(v.Codes, Code{label, codes.Float(label, 0, -1e15, 1e15)})
 	}
+	slices.SortStableFunc(v.Codes, func(a, b Code) int { return cmp.Compare(a.Number, b.Number) })
 	for _, item := range e.key("wirings").List() {
 		if w, ok := item.Enum(wirings...); ok {
 			v.wirings = append(v.wirings, Wiring(w))

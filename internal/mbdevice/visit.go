@@ -118,8 +118,12 @@ func (v *Value) Parse(text string) (float64, error) {
 		return x, err
 	}
 	takes := v.Takes()
-	for _, c := range v.Codes {
-		takes += ", " + c.Label
+	if len(v.Codes) > 0 {
+		labels := make([]string, len(v.Codes))
+		for i, c := range v.Codes {
+			labels[i] = c.Label
+		}
+		takes = fmt.Sprintf("%s, or the codes %s", strings.Join(labels, ", "), takes)
 	}
 	return 0, fmt.Errorf("%w: %s takes %s, not %.40q", ErrValue, v.Name, takes, text)
 }
