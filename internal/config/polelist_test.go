@@ -111,3 +111,10 @@ func TestTheWiringFileAddsToThePoleListButCannotContradictIt(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestDecomposedTextIsTheSameGroup(t *testing.T) {
+	c, err := withPoleList(t, "address,group\n00124B0000000001,All\u00e9e\n00124B0000000002,Alle\u0301e\n", "")
+	if err != nil || len(c.Members()["All\u00e9e"]) != 2 {
+		t.Errorf("got %+v, %v", c, err)
+	}
+}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // A sheetRow is a row of a spreadsheet that was saved as CSV.
@@ -24,7 +26,7 @@ func (row sheetRow) cell(column int) cell {
 	if column < 0 || column >= len(row.cells) {
 		return cell{}
 	}
-	text := trimCell(row.cells[column])
+	text := norm.NFC.String(trimCell(row.cells[column])) // text pasted on a Mac may be decomposed
 	if inner, ok := strings.CutPrefix(text, `="`); ok {
 		return cell{trimCell(strings.TrimSuffix(inner, `"`)), true}
 	}

@@ -27,7 +27,7 @@ func CheckName(name string) error {
 	case name == "" || len(name) > MaxName:
 		return fmt.Errorf("expected a name of 1 to %d bytes", MaxName)
 	case !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }):
-		return errors.New("expected a name without control characters")
+		return errors.New("expected a name without control characters or invisible ones")
 	case strings.TrimSpace(name) != name:
 		return errors.New("expected a name without a space at either end")
 	case strings.ContainsAny(name, "/+#"):
