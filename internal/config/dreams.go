@@ -21,6 +21,8 @@ type Dreams struct {
 	// These are not a [tls.Config], whose pool a reload could not compare.
 	certificates []tls.Certificate
 	authorities  string // in PEM
+
+	profiled profiledDevices
 }
 
 // TLS returns nil for plain TCP. With a ca_file, the master must show a certificate.
@@ -47,7 +49,7 @@ func (r *reader) readDreams() {
 	if !t.Exists() {
 		return
 	}
-	d := &Dreams{Listen: r.listen(t, "127.0.0.1:20000"), certificates: r.keyPair(t)}
+	d := &Dreams{Listen: r.listen(t, "127.0.0.1:20000"), certificates: r.keyPair(t), profiled: r.profiledDevices()}
 	d.Allow = r.allow(t, d.Listen)
 	onlyWith(t, "cert_file", "ca_file")
 	if r.authorities(t) != nil {
@@ -63,7 +65,7 @@ func (r *reader) readDreams() {
 
 	lines := map[uint16]int{}
 	for _, st := range t.Tables("site") {
-		site := r.readSite(st)
+		site := siteReader{r, d.profiled, map[string]tomlfile.Value{}}.read(st)
 		if line, taken := lines[site.Address]; taken {
 			st.Faultf("address", "%d is already the address of the site on line %d", site.Address, line)
 		} else if site.Address == site.Master {
@@ -82,11 +84,11 @@ func (r *reader) readDreams() {
 // only the whole site can tell.
 type siteReader struct {
 	*reader
-	values map[string]tomlfile.Value // by [dreams.Fault.Key]
+	profiled profiledDevices
+	values   map[string]tomlfile.Value // by [dreams.Fault.Key]
 }
 
-func (r *reader) readSite(t *tomlfile.Table) dreams.Site {
-	sr := siteReader{r, map[string]tomlfile.Value{}}
+func (r siteReader) read(t *tomlfile.Table) dreams.Site {
 	t.Require("address", "profile")
 	site := dreams.Site{
 		Address:       uint16(t.Int("address", dnp3.MaxAddress, 0, dnp3.MaxAddress)),
@@ -97,19 +99,26 @@ func (r *reader) readSite(t *tomlfile.Table) dreams.Site {
 		CounterEvents: t.Bool("counter_events", false),
 	}
 	onlyWith(t, "meter", "voltages", "reversed")
-	site.Meter, _ = sr.endpoint(t.Value("meter"), 0)
+	site.Meter, _ = r.endpoint(t.Value("meter"), 0)
+	if d, ok := r.profiled[site.Meter.Device]; ok && (d.named != 2 || site.Meter.Endpoint > 1) {
+		t.Faultf("meter", "that is not a meter; a Modbus device whose profile is a meter's has one at endpoint 1")
+	}
 	for _, v := range t.List("inverters") {
-		if ref, ok := sr.endpoint(v, 1); ok {
+		ref, ok := r.endpoint(v, 1)
+		if d, profiled := r.profiled[ref.Device]; profiled && ref.Endpoint != d.named {
+			v.Faultf("the settings of this Modbus device are at endpoint %d", d.named)
+		}
+		if ok {
 			site.Inverters = append(site.Inverters, ref)
 		}
 	}
-	site.Points = byPoint(sr, t, "points", sr.binding)
-	site.Scale = byPoint(sr, t, "scale", func(v tomlfile.Value) float64 { return factor(v, 1) })
-	site.Controls = byPoint(sr, t, "controls", func(v tomlfile.Value) dreams.Control { return sr.control(v, site.Inverters) })
-	site.Plant = sr.plant(t.Table("plant"), site.Profile)
+	site.Points = byPoint(r, t, "points", r.binding)
+	site.Scale = byPoint(r, t, "scale", func(v tomlfile.Value) float64 { return factor(v, 1) })
+	site.Controls = byPoint(r, t, "controls", func(v tomlfile.Value) dreams.Control { return r.control(v, site.Inverters) })
+	site.Plant = r.plant(t.Table("plant"), site.Profile)
 
 	for _, f := range site.Faults() {
-		if v, ok := sr.values[f.Key]; ok {
+		if v, ok := r.values[f.Key]; ok {
 			v.Faultf("%s", f.Reason)
 		} else {
 			t.Faultf(f.Key, "%s", f.Reason)
@@ -136,15 +145,15 @@ func (d *Dreams) describe(p *printer) {
 	p.field("confirm time-out", "%s", d.ConfirmTimeout)
 	p.field("kept for each site", "%d snapshots and %d dead band records", d.KeepSnapshots, d.KeepEvents)
 	for _, site := range d.Sites {
-		describeSite(p, site)
+		describeSite(p, site, siteDirectory{p, d.profiled, site.Meter})
 	}
 }
 
-func describeSite(p *printer, site dreams.Site) {
+func describeSite(p *printer, site dreams.Site, d siteDirectory) {
 	p.section("DREAMS site %d (%s, master %d)", site.Address, site.Profile, site.Master)
 	p.row("point", "name", "unit", "dead band or range", "source or target")
 	var zeros, refused []string
-	for _, row := range site.Table(p.device) {
+	for _, row := range site.Table(d) {
 		p.row(row.Point.String(), row.Name, row.WireUnit(), row.Trigger, row.Source)
 		switch output := row.Point.Kind >= dreams.DO; {
 		case row.Unbound && output:

@@ -137,6 +137,12 @@ func (r siteReader) attributes(v tomlfile.Value, key string, inverters []devices
 		}
 	default:
 		all, _ = tomlfile.As(v, func(text string) ([]dreams.Attribute, error) { return r.parseAttributes(text, inverters) })
+		for _, a := range all {
+			if err := r.profiled.check(a, key == "to"); err != nil {
+				v.Faultf("%v", err)
+				break
+			}
+		}
 	}
 	return all
 }

@@ -61,8 +61,8 @@ func bit(on bool) float64 {
 	return 0
 }
 
-func (a Attribute) describe(name namer) string {
-	text := fmt.Sprintf("%s/%d/%s", name(a.Device), a.Endpoint, a.Name)
+func (a Attribute) describe(d Directory) string {
+	text := fmt.Sprintf("%s/%d/%s", d.Name(a.Device), a.Endpoint, a.Name)
 	if a.Probe > 0 {
 		text += fmt.Sprintf("[%d]", a.Probe+1)
 	}
@@ -75,10 +75,10 @@ func (a Attribute) describe(name namer) string {
 	return text
 }
 
-func describeAll(attributes []Attribute, name namer, separator string) string {
+func describeAll(attributes []Attribute, d Directory, separator string) string {
 	texts := make([]string, len(attributes))
 	for i, a := range attributes {
-		texts[i] = a.describe(name)
+		texts[i] = a.describe(d)
 	}
 	return strings.Join(texts, separator)
 }
@@ -109,9 +109,9 @@ func (b Binding) read(s *station, _ Point) value {
 	return known(sum)
 }
 
-func (b Binding) describe(_ *Site, name namer) (string, bool) {
+func (b Binding) describe(_ *Site, d Directory) (string, bool) {
 	if len(b.Sum) == 0 {
 		return "always " + decimal(b.Constant), true
 	}
-	return describeAll(b.Sum, name, " + "), true
+	return describeAll(b.Sum, d, " + "), true
 }

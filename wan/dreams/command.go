@@ -136,7 +136,7 @@ func (s *station) parse(c dnp3.Command) *order {
 	}
 	switch o.output.role {
 	case actuates:
-		if !s.bound(o.output) {
+		if !s.reaches(o.output, s) {
 			o.refuse(dnp3.NotSupported, "it is bound to no attribute")
 		}
 	case limitsTime:

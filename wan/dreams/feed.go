@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"lampgate/devices"
+	"lampgate/tables"
 )
 
 const (
@@ -146,4 +147,17 @@ func (s *station) measuredAt() (at time.Time) {
 		}
 	}
 	return at
+}
+
+// Name implements [Directory].
+func (s *station) Name(device tables.Address) string { return s.opts.Name(device) }
+
+// Lacks implements [Directory] from the last reading, however old.
+func (s *station) Lacks(ref devices.Ref, attribute string) bool {
+	f := s.feedOf[ref]
+	if s.meter != nil && ref == s.Meter {
+		f = s.meter
+	}
+	_, has := f.state.Attrs[attribute]
+	return !has && !f.at.IsZero()
 }

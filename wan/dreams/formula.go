@@ -62,7 +62,7 @@ func (f formula) read(s *station, _ Point) value {
 	return f.compute(s)
 }
 
-func (f formula) describe(site *Site, _ namer) (string, bool) {
+func (f formula) describe(site *Site, _ Directory) (string, bool) {
 	if lacks := f.lacking(site); len(lacks) > 0 {
 		return fmt.Sprintf("%s (needs %s)", noSourceText, strings.Join(lacks, ", and ")), false
 	}

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"lampgate/devices"
 	"lampgate/tables"
@@ -76,6 +77,9 @@ type metered struct {
 	from   func(meter) value
 	text   func(*Site) string
 	factor float64 // 1 if zero
+	// optional, unless it is nil, names the attributes that feed the point
+	// where the standard's clusters have none that could.
+	optional func(*Site) []string
 }
 
 func (metered) own() bool { return false }
@@ -90,11 +94,17 @@ func (q metered) read(s *station, _ Point) value {
 	return q.from(meter{s.meter.state, &s.Site}).times(cmp.Or(q.factor, 1))
 }
 
-func (q metered) describe(site *Site, name namer) (string, bool) {
+func (q metered) describe(site *Site, d Directory) (string, bool) {
 	if !site.hasMeter() {
 		return noSourceText, false
 	}
-	return fmt.Sprintf("meter %s: %s", name(site.Meter.Device), q.text(site)), true
+	if q.optional != nil {
+		names := q.optional(site)
+		if len(names) > 0 && !slices.ContainsFunc(names, func(name string) bool { return !d.Lacks(site.Meter, name) }) {
+			return fmt.Sprintf("%s (the meter has no %s)", noSourceText, strings.Join(names, " or ")), false
+		}
+	}
+	return fmt.Sprintf("meter %s: %s", d.Name(site.Meter.Device), q.text(site)), true
 }
 
 func kilo(q metered) metered {
@@ -104,13 +114,11 @@ func kilo(q metered) metered {
 
 func fixed(text string) func(*Site) string { return func(*Site) string { return text } }
 
-const ifAny = ", or 0 if it has none"
-
 var (
 	currentA = current("A", "A.A", "A.R")
 	currentB = current("", "A.B", "A.S")
 	currentC = current("", "", "A.T")
-	currentN = metered{text: fixed("A.N" + ifAny), from: func(m meter) value {
+	currentN = metered{text: fixed("A.N"), optional: func(*Site) []string { return []string{"A.N"} }, from: func(m meter) value {
 		if v := m.get("A.N"); v.present() {
 			return value{math.Abs(v.n), v.quality}
 		}
@@ -132,8 +140,11 @@ var (
 		return v
 	}}
 
-	delivered, received                 = energies("WH", "KWH")
-	reactiveDelivered, reactiveReceived = energies("VARH", "KVARH")
+	imported, exported = []string{"WH", "KWH"}, []string{"WH.EXPORT"}
+	lagging, leading   = []string{"KVARH.IND", "KVARH.IMPORT", "KVARH"}, []string{"KVARH.CAP", "KVARH.EXPORT"}
+
+	delivered, received                 = energy(imported, exported), energy(exported, imported)
+	reactiveDelivered, reactiveReceived = energy(lagging, leading), energy(leading, lagging)
 )
 
 // current is a line current, by its name in clusters 101, 102 and 103.
@@ -158,10 +169,10 @@ func voltage(a, b string) metered {
 	}
 	return metered{text: text, from: func(m meter) value {
 		own := m.get(between)
-		switch threePhase := m.Cluster == tables.ThreePhaseMeter; {
-		case !threePhase && a != "R":
+		switch {
+		case m.Cluster != tables.ThreePhaseMeter && a != "R":
 			return noSource
-		case !threePhase && own.quality != good:
+		case m.Cluster == tables.SinglePhaseMeter, m.Cluster == tables.TwoCircuitMeter && own.quality == sourceless:
 			return m.get("V")
 		case own.quality != sourceless:
 			return own
@@ -189,26 +200,34 @@ func directed(name string) metered {
 	}}
 }
 
-// energies returns the totals in both directions. The standard's clusters have
-// only the first, and in thousands.
-func energies(exact, thousands string) (delivered, received metered) {
-	export := exact + ".EXPORT"
-	total := func(delivery bool) metered {
-		text := func(s *Site) string {
-			if delivery == s.Reversed {
-				return export + ifAny
-			}
-			return exact + ", or else " + thousands
+// energy is a total in one direction or, at a reversed site, the other. The
+// standard's clusters count only one, which is the last of its names.
+func energy(forward, backward []string) metered {
+	names := func(s *Site) []string {
+		if s.Reversed {
+			return backward
 		}
-		return metered{text: text, from: func(m meter) value {
-			if delivery == m.site.Reversed {
-				return m.get(export)
-			}
-			if v := m.get(exact); v.quality != sourceless {
-				return v
-			}
-			return m.get(thousands).times(1000)
-		}}
+		return forward
 	}
-	return total(true), total(false)
+	return metered{
+		text: func(s *Site) string { return strings.Join(names(s), ", or else ") },
+		optional: func(s *Site) []string {
+			if slices.ContainsFunc(names(s), func(name string) bool { return name == "KWH" || name == "KVARH" }) {
+				return nil
+			}
+			return names(s)
+		},
+		from: func(m meter) value {
+			for _, name := range names(m.site) {
+				switch v := m.get(name); {
+				case v.quality == sourceless:
+				case strings.HasPrefix(name, "K"):
+					return v.times(1000)
+				default:
+					return v
+				}
+			}
+			return noSource
+		},
+	}
 }

@@ -40,7 +40,7 @@ type origin interface {
 	// read returns the value in the point's unit. The station is locked.
 	read(*station, Point) value
 	// describe says where that is, and whether it is anywhere.
-	describe(*Site, namer) (text string, bound bool)
+	describe(*Site, Directory) (text string, bound bool)
 	// own reports whether the value is the gateway's own, and so never stale.
 	own() bool
 }
@@ -50,23 +50,23 @@ const noSourceText = "no source"
 // unbound is a point that only a binding can feed.
 type unbound struct{}
 
-func (unbound) own() bool                            { return false }
-func (unbound) read(*station, Point) value           { return noSource }
-func (unbound) describe(*Site, namer) (string, bool) { return noSourceText, false }
+func (unbound) own() bool                                { return false }
+func (unbound) read(*station, Point) value               { return noSource }
+func (unbound) describe(*Site, Directory) (string, bool) { return noSourceText, false }
 
 // timestamp is the time of a record. Whoever makes the record fills it in.
 type timestamp struct{}
 
-func (timestamp) own() bool                            { return false }
-func (timestamp) read(*station, Point) value           { return noSource }
-func (timestamp) describe(*Site, namer) (string, bool) { return "the clock", true }
+func (timestamp) own() bool                                { return false }
+func (timestamp) read(*station, Point) value               { return noSource }
+func (timestamp) describe(*Site, Directory) (string, bool) { return "the clock", true }
 
 // A bandSetting reads back the AO with that index.
 type bandSetting uint16
 
 func (bandSetting) own() bool                        { return true }
 func (b bandSetting) read(s *station, _ Point) value { return s.setting(ao(uint16(b))) }
-func (b bandSetting) describe(*Site, namer) (string, bool) {
+func (b bandSetting) describe(*Site, Directory) (string, bool) {
 	return fmt.Sprintf("set by %v", ao(uint16(b))), true
 }
 
@@ -75,9 +75,9 @@ type setting uint16
 
 func (setting) own() bool                        { return true }
 func (o setting) read(s *station, _ Point) value { return s.setting(ao(uint16(o))) }
-func (o setting) describe(site *Site, _ namer) (string, bool) {
+func (o setting) describe(site *Site, d Directory) (string, bool) {
 	out := profiles[site.Profile].output(ao(uint16(o)))
-	if len(site.control(out).To) == 0 {
+	if !site.reaches(out, d) {
 		return fmt.Sprintf("%s, since %v is not bound", decimal(out.initial), out.Point), true
 	}
 	return fmt.Sprintf("the last %v obeyed, or the inverters' own", out.Point), true
@@ -86,9 +86,9 @@ func (o setting) describe(site *Site, _ namer) (string, bool) {
 // outcome tells which inverters took the last command.
 type outcome struct{}
 
-func (outcome) own() bool                            { return true }
-func (outcome) read(s *station, p Point) value       { return known(s.outcome[p]) }
-func (outcome) describe(*Site, namer) (string, bool) { return "the last command", true }
+func (outcome) own() bool                                { return true }
+func (outcome) read(s *station, p Point) value           { return known(s.outcome[p]) }
+func (outcome) describe(*Site, Directory) (string, bool) { return "the last command", true }
 
 // commAlarm is set while a device that is measured does not answer.
 type commAlarm struct{}
@@ -103,6 +103,6 @@ func (commAlarm) read(s *station, _ Point) value {
 	return known(bit(alarm))
 }
 
-func (commAlarm) describe(*Site, namer) (string, bool) {
+func (commAlarm) describe(*Site, Directory) (string, bool) {
 	return "1 while a bound device does not answer", true
 }

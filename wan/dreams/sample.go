@@ -125,7 +125,7 @@ func (s *station) logGaps(r record) {
 	for i, v := range r {
 		row := &s.table.inputs[i]
 		if !v.present() && !s.gaps[row.Point] {
-			source, _ := s.origin(row).describe(&s.Site, s.opts.Name)
+			source, _ := s.origin(row).describe(&s.Site, s)
 			s.log.Warn("a DREAMS point has no value, and is left out", "point", row.Point, "source", source)
 		}
 		s.gaps[row.Point] = !v.present()

@@ -30,22 +30,10 @@ func (s *station) setting(p Point) value {
 	switch {
 	case o.role == setsBand:
 		return known(o.initial)
-	case !s.bound(o):
+	case !s.reaches(o, s):
 		return value{o.initial, sourceless}
 	}
 	return value{o.initial, assumed}
-}
-
-// bound reports whether an output goes to any attribute. One that its device
-// has shown not to have does not count.
-func (s *station) bound(o *output) bool {
-	for _, a := range s.control(o).To {
-		f := s.feedOf[a.Ref]
-		if _, has := f.state.Attrs[a.Name]; has || f.at.IsZero() {
-			return true
-		}
-	}
-	return false
 }
 
 // learnSettings follows a read of f. Where inverters differ, the first that

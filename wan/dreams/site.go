@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"lampgate/devices"
-	"lampgate/tables"
 )
 
 // A Site is one outstation: a profile, and the devices behind its points.
@@ -64,6 +63,11 @@ func (s *Site) control(o *output) Control {
 		}
 	}
 	return c
+}
+
+// reaches reports whether an output goes to any attribute that may exist.
+func (s *Site) reaches(o *output, d Directory) bool {
+	return slices.ContainsFunc(s.control(o).To, func(a Attribute) bool { return !d.Lacks(a.Ref, a.Name) })
 }
 
 // inverters lists the endpoints that take commands, in the order of their bits.
@@ -217,6 +221,3 @@ func (s *Site) whyNotControl(t *table, p Point) string {
 }
 
 func (s *Site) lacks(p Point) string { return fmt.Sprintf("the %s profile has no %v", s.Profile, p) }
-
-// A namer returns what people call a device.
-type namer func(tables.Address) string

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"lampgate/devices"
 	"lampgate/tables"
 	"lampgate/wan/dnp3"
 )
@@ -66,21 +67,29 @@ func (r Row) WireUnit() string {
 	return strings.TrimSpace(decimal(tidy(r.Step)) + " " + r.Unit)
 }
 
-// Table returns the site's points, inputs first, or nil if it has no valid
-// profile. name returns what people call a device.
-func (s *Site) Table(name func(tables.Address) string) []Row {
+// A Directory tells what is known of devices.
+type Directory interface {
+	// Name returns what people call a device.
+	Name(tables.Address) string
+	// Lacks reports whether an endpoint is known not to have an attribute.
+	// It may be given a [Site.Meter] as it stands.
+	Lacks(ref devices.Ref, attribute string) bool
+}
+
+// Table returns the site's points, inputs first, or nil if it has no valid profile.
+func (s *Site) Table(d Directory) []Row {
 	t := profiles[s.Profile]
 	if t == nil {
 		return nil
 	}
-	return s.rows(t, name, func(p Point) float64 { return t.output(p).initial })
+	return s.rows(t, d, func(p Point) float64 { return t.output(p).initial })
 }
 
-func (s *Site) rows(t *table, name namer, setting func(Point) float64) []Row {
+func (s *Site) rows(t *table, d Directory, setting func(Point) float64) []Row {
 	rows := make([]Row, 0, len(t.inputs)+len(t.outputs))
 	for i := range t.inputs {
 		row := &t.inputs[i]
-		source, bound := s.origin(row).describe(s, name)
+		source, bound := s.origin(row).describe(s, d)
 		rows = append(rows, Row{
 			Point: row.Point, Name: row.name, Unit: row.unit.name, Step: 1 / s.counts(row),
 			Trigger: row.trigger.describe(s, row, setting), Source: source, Unbound: !bound,
@@ -88,7 +97,7 @@ func (s *Site) rows(t *table, name namer, setting func(Point) float64) []Row {
 	}
 	for i := range t.outputs {
 		o := &t.outputs[i]
-		target, bound := s.describeTarget(t, o, name)
+		target, bound := s.describeTarget(t, o, d)
 		rows = append(rows, Row{
 			Point: o.Point, Name: o.name, Unit: o.unit, Step: 1, Trigger: o.describeRange(), Source: target, Unbound: !bound,
 		})
@@ -104,7 +113,7 @@ func (o *output) describeRange() string {
 	return strings.Join(spans, " or ")
 }
 
-func (s *Site) describeTarget(t *table, o *output, name namer) (string, bool) {
+func (s *Site) describeTarget(t *table, o *output, d Directory) (string, bool) {
 	switch o.role {
 	case setsBand:
 		return "the gateway", true
@@ -115,14 +124,14 @@ func (s *Site) describeTarget(t *table, o *output, name namer) (string, bool) {
 			ends = append(ends, "commands "+decimal(*c.Release))
 		}
 		if len(c.Hold) > 0 {
-			ends = append(ends, "clears "+describeAll(c.Hold, name, ", "))
+			ends = append(ends, "clears "+describeAll(c.Hold, d, ", "))
 		}
 		if len(ends) > 0 {
 			return fmt.Sprintf("its end %s", strings.Join(ends, " and ")), true
 		}
 	case actuates:
-		if to := s.control(o).To; len(to) > 0 {
-			return describeAll(to, name, ", "), true
+		if s.reaches(o, d) {
+			return describeAll(s.control(o).To, d, ", "), true
 		}
 	}
 	return "not bound", false
@@ -152,7 +161,7 @@ func (s *station) status() SiteStatus {
 	status.Held = len(s.held)
 	status.Snapshots.Dropped += s.heldDropped
 
-	status.Points = s.rows(s.table, s.opts.Name, func(p Point) float64 { return s.setting(p).n })
+	status.Points = s.rows(s.table, s, func(p Point) float64 { return s.setting(p).n })
 	for i := range status.Points {
 		row := &status.Points[i]
 		if i >= len(s.table.inputs) {

@@ -109,7 +109,7 @@ func (s *station) restore() {
 	for _, values := range []map[Point]float64{s.Commanded, s.Own} {
 		maps.DeleteFunc(values, func(p Point, _ float64) bool {
 			o := s.table.output(p)
-			return o == nil || o.role != setsBand && !s.bound(o)
+			return o == nil || o.role != setsBand && !s.reaches(o, s)
 		})
 	}
 	for p, l := range was.Limits {

@@ -1,0 +1,77 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"lampgate/devices"
+	"lampgate/internal/tomlfile"
+	"lampgate/tables"
+	"lampgate/wan/dreams"
+)
+
+// profiledDevices are the Modbus devices. Unlike those that are discovered,
+// their attributes are known before they are read, so a slip can be caught.
+type profiledDevices map[tables.Address]profiledDevice
+
+type profiledDevice struct {
+	named    uint8           // the endpoint of its named values
+	writable map[string]bool // has each of them
+}
+
+func (r *reader) profiledDevices() profiledDevices {
+	all := profiledDevices{}
+	for _, bus := range r.cfg.Modbus {
+		for _, d := range bus.Devices {
+			if d.Profile == nil {
+				continue // a fault, which has been recorded
+			}
+			p := profiledDevice{named: 1, writable: map[string]bool{}}
+			if d.Profile.IsMeter() {
+				p.named = 2
+			}
+			for _, v := range d.Values() {
+				p.writable[v.Name] = v.Writable && !v.Action
+			}
+			all[d.Address] = p
+		}
+	}
+	return all
+}
+
+// check says why an attribute can never be read or, for a command, written.
+func (all profiledDevices) check(a dreams.Attribute, command bool) error {
+	d, ok := all[a.Device]
+	writable, has := d.writable[a.Name]
+	switch {
+	case !ok || a.Endpoint < d.named:
+		return nil
+	case a.Endpoint > d.named:
+		return fmt.Errorf("%v has no endpoint %d; its named values are at %d", a.Device, a.Endpoint, d.named)
+	case !has:
+		return fmt.Errorf("the profile of %v has no %s%s", a.Device, a.Name, tomlfile.DidYouMean(a.Name, slices.Sorted(maps.Keys(d.writable))))
+	case command && !writable:
+		return fmt.Errorf("%s of %v is not a setting that can be written", a.Name, a.Device)
+	}
+	return nil
+}
+
+// siteDirectory is what the wiring file alone knows of a site's devices.
+type siteDirectory struct {
+	printer  *printer
+	profiled profiledDevices
+	meter    devices.Ref
+}
+
+func (d siteDirectory) Name(device tables.Address) string { return d.printer.device(device) }
+
+// Lacks takes a meter that is not on Modbus to have no more than the standard's table.
+func (d siteDirectory) Lacks(ref devices.Ref, attribute string) bool {
+	p, ok := d.profiled[ref.Device]
+	if !ok {
+		return ref == d.meter
+	}
+	_, has := p.writable[attribute]
+	return !has && (ref == d.meter || ref.Endpoint == p.named)
+}
