@@ -25,13 +25,16 @@ function row({ name, value, unit, writable, action }, endpoint) {
     h("td.edit", null, writable && h("button.chip", { "data-edit": name, "data-endpoint": endpoint }, t("edit.open"))));
 }
 
+// The sheet has told the target and its reason already.
+const isTheDevices = ({ name, writable }) => writable || !["TARGET", "REASON", "UNTIL"].includes(name);
+
 function section({ endpoint, cluster, kind, time, attrs }) {
   return h("section", null,
     h("div.heading", null,
       h("h3", null, term("cluster", cluster, kind), " ", h("span.muted", null, t("endpoint", { endpoint, cluster }))),
       h("span.muted", null, time ? moment(time) : t("endpoint.unread")),
       h("button.chip", { "data-read": endpoint }, t("endpoint.read"))),
-    h("table", null, h("tbody", null, attrs.map((attr) => row(attr, endpoint)))));
+    h("table", null, h("tbody", null, attrs.filter(isTheDevices).map((attr) => row(attr, endpoint)))));
 }
 
 export function drawEndpoints(detail) {

@@ -36,6 +36,12 @@ export const power = (watts) => (Math.abs(watts) >= 1000 ? `${number(watts / 100
 
 export const level = (percent) => (percent == null ? "—" : percent === 0 ? t("off") : `${percent}%`);
 
-export const deviceName = (device) => device.name ?? device.device;
+const names = new Map(); // by address, for replies, which have no names
+
+export function learnNames(devices) {
+  for (const { device, name } of devices) names.set(device, name);
+}
+
+export const deviceName = ({ device, name }) => name ?? names.get(device) ?? device;
 
 export const groupName = (group) => (group === "all" ? t("group.all") : group);

@@ -2,7 +2,7 @@
 // them, so ten thousand cost the browser no more than a few hundred.
 
 import { $, emit, fill, h, on } from "./dom.js";
-import { deviceName, groupName, level } from "./format.js";
+import { deviceName, groupName, learnNames, level } from "./format.js";
 import { t, term } from "./i18n.js";
 import { poll } from "./net.js";
 
@@ -15,8 +15,11 @@ let offset = 0;
 const query = (more) =>
   `api/devices?${new URLSearchParams({ group: $("group").value || "all", q: $("search").value.normalize("NFKC"), ...more })}`;
 
-// shortName is what fits a small tile: the number that ends a name, or the end of an address.
-const shortName = (device) => device.name?.match(/(\d{1,4})\D{0,2}$/)?.[1] ?? [...deviceName(device)].slice(-3).join("");
+// caption cuts a name before the number that ends it, since that is what tells lamps apart.
+function caption(device, small) {
+  const [, street, pole] = device.name?.match(/^(.*?)(\d{1,4}\D{0,2})$/) ?? deviceName(device).match(/^(.*?)(.{0,3})$/u);
+  return h("span.name", null, !small && h("span", null, street), pole);
+}
 
 function tile(device, small) {
   const { lamp, online, faults = [] } = device;
@@ -26,7 +29,7 @@ function tile(device, small) {
   const label = [deviceName(device), state, ...faults.map((name) => term("fault", name))].join(", ");
   return h(["button.tile", ...classes.filter(Boolean)].join("."),
     { "data-device": device.device, title: label, "aria-label": label, style: lit && `--level: ${lamp.level}%` },
-    h("span", null, small ? shortName(device) : device.name ?? `…${device.device.slice(-6)}`),
+    caption(device, small),
     !small && h("b", null, state));
 }
 
@@ -34,6 +37,7 @@ const kinds = (device) => [...new Set(device.clusters.map((cluster) => term("clu
 
 function drawLamps({ devices, matched, groups }) {
   if (offset > 0 && offset >= matched) return turnTo(0);
+  learnNames(devices);
   const chosen = $("group").value || "all";
   fill($("group"), groups.map((group) => h("option", { value: group }, groupName(group))));
   $("group").value = chosen;

@@ -1,6 +1,7 @@
 // Says how a command went. It claims success only if the gateway has.
 
 import { fill, h } from "./dom.js";
+import { deviceName } from "./format.js";
 import { t, term } from "./i18n.js";
 import { command } from "./net.js";
 
@@ -17,7 +18,7 @@ function describe(reply, done) {
   return h("div.result.bad", null,
     t("result.partly", { ok: reply.ok, n: total }),
     failed.slice(0, maxListed).map((failure) =>
-      h("small", null, h("button.chip", { "data-device": failure.device }, failure.device), " ", term("code", failure.code, failure.error))),
+      h("small", null, h("button.chip", { "data-device": failure.device }, deviceName(failure)), " ", term("code", failure.code, failure.error))),
     total > maxListed && h("small", null, t("more", { n: total - maxListed })));
 }
 

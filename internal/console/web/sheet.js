@@ -17,12 +17,13 @@ function drawDevice(device) {
   subject.aimed = true;
   programmed(lamp?.reason);
   fill($("sheet-title"), deviceName(device));
+  fill($("sheet-state"),
+    lamp && h("span.big", null, level(lamp.level)),
+    device.faults
+      ? h("span.state.bad", null, device.faults.map((name) => term("fault", name)).join(t("comma")))
+      : h(`span.state.${device.online ? "good" : "bad"}`, null, t(device.online ? "online" : "offline")));
   fill($("sheet-facts"),
-    h("div.heading", null,
-      lamp && h("span.big", null, level(lamp.level)),
-      h(`span.state.${device.online ? "good" : "bad"}`, null, t(device.online ? "online" : "offline"))),
     !device.online && h("p.muted", null, t("device.stale")),
-    device.faults?.map((name) => h("p.result.bad", null, term("fault", name))),
     h("dl.facts", null,
       fact("device.target", lamp?.reason && [
         `${level(lamp.target)} · ${term("reason", lamp.reason)}`,
@@ -36,7 +37,7 @@ function drawDevice(device) {
 
 function drawGroup({ matched }) {
   programmed(true);
-  fill($("sheet-facts"), h("p.muted", null, t("group.size", { n: matched })));
+  fill($("sheet-state"), t("group.size", { n: matched }));
 }
 
 function path() {
@@ -47,8 +48,8 @@ function path() {
 
 const ask = poll(path, 1500, (data) => (subject.device ? drawDevice(data) : drawGroup(data)), {
   missing() {
-    fill($("sheet-facts"), h("p.result.bad", null, t(subject.device ? "code.65" : "code.258")));
-    fill($("endpoints"));
+    fill($("sheet-state"), h("span.state.bad", null, t(subject.device ? "code.65" : "code.258")));
+    for (const id of ["sheet-facts", "endpoints"]) fill($(id));
     aim(null);
     subject.aimed = false;
   },
@@ -57,12 +58,12 @@ const ask = poll(path, 1500, (data) => (subject.device ? drawDevice(data) : draw
 function open(what, title) {
   subject = what;
   fill($("sheet-title"), title);
-  for (const id of ["sheet-facts", "result", "endpoints"]) fill($(id));
+  for (const id of ["sheet-state", "sheet-facts", "result", "endpoints"]) fill($(id));
   aim(what.group && `group/${encodeURIComponent(what.group)}`);
   if (!$("sheet").open) $("sheet").showModal();
   ask(true);
 }
 
-onClick(document, "[data-device]", ({ dataset }) => open({ device: dataset.device }, dataset.device));
+onClick(document, "[data-device]", ({ dataset }) => open({ device: dataset.device }, deviceName(dataset)));
 on("group", (group) => open({ group }, group === "all" ? groupName(group) : t("group.named", { name: group })));
 $("sheet").addEventListener("click", (event) => event.target === $("sheet") && $("sheet").close()); // its backdrop

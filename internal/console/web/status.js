@@ -32,14 +32,15 @@ function linkCard(link) {
 
 function brokerCard(broker) {
   const dropped = broker.dropped_events + broker.dropped_readings;
+  const stored = broker.events + broker.readings;
   const state = !broker.connected ? "down" : broker.listening ? "up" : "deaf";
   return card({
     name: "MQTT",
     kind: broker.broker,
     tone: { up: "good", deaf: "warn", down: "bad" }[state],
     state: term("state", state),
-    figures: [["broker.events", broker.events, true], ["broker.readings", broker.readings, true], ["broker.other", broker.states + broker.replies]],
-    notes: [dropped > 0 && t("dropped", { n: dropped }), state !== "up" && broker.last_error],
+    figures: [["broker.waiting", stored + broker.states + broker.replies, state !== "up"], ["broker.sent", broker.published], ["broker.connects", broker.connects]],
+    notes: [stored > 0 && state !== "up" && t("broker.backlog", broker), dropped > 0 && t("dropped", { n: dropped }), state !== "up" && broker.last_error],
   });
 }
 
