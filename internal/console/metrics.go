@@ -50,8 +50,8 @@ func (e *exposition) gateway(s api.Status) {
 	e.add("lampgate_devices_offline", "Devices that do not answer.", float64(s.Devices.Offline))
 	e.add("lampgate_lamps", "Devices that are lamps.", float64(s.Devices.Lamps))
 	e.add("lampgate_lamps_lit", "Lamps that answer and are above level 0.", float64(s.Devices.Lit))
-	if s.Watts != nil {
-		e.add("lampgate_cabinet_power_watts", "Power that the cabinet draws.", *s.Watts)
+	if s.Load != nil {
+		e.add("lampgate_cabinet_power_watts", "Power at the cabinet's meter, or else the sum of the lamps' meters.", s.Load.Watts)
 	}
 	total := 0
 	for _, name := range slices.Sorted(maps.Keys(s.FaultCounts)) {

@@ -17,7 +17,7 @@ func TestPrometheusReadsTheMetrics(t *testing.T) {
 	const odd = "北區 \"a\\b\"\n} 1"
 	r := newRig(Config{})
 	r.gateway.status = api.Status{
-		ID: "cab-017", Version: "1.2\xff", ClockGood: true, Watts: new(2400.5),
+		ID: "cab-017", Version: "1.2\xff", ClockGood: true, Load: &api.Load{Watts: 2400.5},
 		Store:   api.Store{Error: "disk full"},
 		Devices: api.Census{Total: 30, Offline: 2, Lamps: 24, Lit: 21},
 		Links: []api.Link{

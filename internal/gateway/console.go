@@ -9,12 +9,12 @@ import (
 )
 
 type consolePart struct {
-	power *console.History
+	history *console.History
 }
 
 // addConsole comes last, since it shows every other part.
 func (g *Gateway) addConsole() error {
-	g.console.power = console.NewHistory(g.store)
+	g.console.history = console.NewHistory(g.store)
 	c := g.cfg.Console
 	if c == nil {
 		return nil
@@ -27,6 +27,7 @@ func (g *Gateway) addConsole() error {
 		Gateway: view{g}, Checks: g.checks, Log: g.log,
 		PasswordHash: c.PasswordHash.Reveal(), Hosts: c.Names(), TLS: c.TLS,
 	})
+	g.run(view{g}.recordPower)
 	g.run(func(ctx context.Context) {
 		if err := server.Serve(ctx, l); err != nil {
 			g.log.Error("the console has stopped", "err", err)

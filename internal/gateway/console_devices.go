@@ -17,10 +17,10 @@ func (v view) Groups() []string {
 
 func (v view) Devices(group string) ([]api.Device, bool) {
 	members, ok := v.roster.Members(group, v.monitor.Addresses)
-	rows := make([]api.Device, 0, len(members))
+	rows, faulty := make([]api.Device, 0, len(members)), v.faultsByDevice()
 	for _, address := range members {
 		if d, listed := v.monitor.Device(address); listed {
-			rows = append(rows, v.row(d))
+			rows = append(rows, v.row(d, faulty[address]))
 		}
 	}
 	return rows, ok
@@ -30,8 +30,8 @@ func (v view) named(address tables.Address) api.Named {
 	return api.Named{Address: address, Name: v.roster.Name(address)}
 }
 
-func (v view) row(d devices.Device) api.Device {
-	row := api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Lamp: v.lamp(d)}
+func (v view) row(d devices.Device, faults []string) api.Device {
+	row := api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Lamp: v.lamp(d), Faults: faults}
 	row.Clusters = make([]int, len(d.Endpoints))
 	for i, e := range d.Endpoints {
 		row.Clusters[i] = int(e.Cluster)
@@ -39,8 +39,8 @@ func (v view) row(d devices.Device) api.Device {
 	return row
 }
 
-func (v view) census() (c api.Census) {
-	for _, d := range v.monitor.Devices() {
+func (v view) census(all []devices.Device) (c api.Census) {
+	for _, d := range all {
 		c.Total++
 		if !d.Online {
 			c.Offline++
@@ -61,7 +61,7 @@ func (v view) Device(nameOrAddress string) (api.Detail, bool) {
 	if !known || !listed {
 		return api.Detail{}, false
 	}
-	detail := api.Detail{Device: v.row(d), Groups: []string{}}
+	detail := api.Detail{Device: v.row(d, v.faultsByDevice()[address]), Groups: []string{}}
 	for group, members := range v.roster.Groups() {
 		if slices.Contains(members, address) {
 			detail.Groups = append(detail.Groups, group)

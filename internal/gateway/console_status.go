@@ -22,7 +22,7 @@ func (v view) Start(ctx context.Context, r wan.Request) func() wan.Reply {
 }
 
 func (v view) Status() api.Status {
-	health := v.store.Health()
+	health, all := v.store.Health(), v.monitor.Devices()
 	s := api.Status{
 		ID: v.cfg.Gateway.ID, Version: v.opts.Version,
 		Time: v.shown(v.now()), ClockGood: v.clock.Good(), Uptime: int64(time.Since(v.started).Seconds()),
@@ -30,8 +30,9 @@ func (v view) Status() api.Status {
 			Error: errorText(health.Err), Damage: errorText(health.Damage),
 			FileBytes: health.FileBytes, WrittenBytes: health.WrittenBytes,
 		},
-		Devices: v.census(), Dreams: v.dreamsStatus(),
+		Devices: v.census(all), Load: v.load(all), Dreams: v.dreamsStatus(),
 	}
+	s.Faults, s.FaultCounts = v.openFaults()
 	for i, m := range v.monitor.Modules() {
 		s.Links = append(s.Links, v.linkStatus(v.links[i], m))
 	}

@@ -20,7 +20,7 @@ type Status struct {
 	Broker  *mqtt.Status `json:"broker"` // nil without [mqtt]
 	Dreams  *Dreams      `json:"dreams"` // nil without [dreams]
 	Devices Census       `json:"devices"`
-	Watts   *float64     `json:"watts"` // what the cabinet draws; nil unless a meter says
+	Load    *Load        `json:"load"` // nil unless a meter says
 
 	Faults      []Fault        `json:"faults"`                 // the newest [MaxFaults] of those that are open, newest first
 	FaultCounts map[string]int `json:"fault_counts,omitempty"` // of all that are open, by name
@@ -91,6 +91,14 @@ type Census struct {
 	Offline int `json:"offline"`
 	Lamps   int `json:"lamps"`
 	Lit     int `json:"lit"` // lamps that answer, and are above level 0
+}
+
+// Load is the power that the cabinet draws.
+type Load struct {
+	Watts float64   `json:"watts"`
+	Time  time.Time `json:"time"` // when it was read, or the oldest part of it
+	// Lamps is how many lamps' meters were added up, for want of one for the cabinet.
+	Lamps int `json:"lamps,omitempty"`
 }
 
 // A Fault is one that has started and not ended.

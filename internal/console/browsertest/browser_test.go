@@ -92,7 +92,7 @@ func (b browser) speak(languages string) {
 // click uses the mouse, so it misses what something else covers.
 func (b browser) click(selector string) {
 	b.Helper()
-	b.until(fmt.Sprintf(`(e => e?.checkVisibility() && !e.matches(":disabled") && !e.scrollIntoView({block: "center"}))(document.querySelector(%q))`, selector))
+	b.until(fmt.Sprintf(`(e => e?.checkVisibility() && !e.matches(":disabled") && (e.scrollIntoView({block: "center"}), true))(document.querySelector(%q))`, selector))
 	b.do("clicking "+selector, chromedp.Click(chromedp.CSS(selector)))
 }
 
@@ -124,7 +124,7 @@ func (b browser) until(expression string) {
 		}
 	}
 	b.shoot("failure")
-	b.Fatalf("never true: %s (%v); the page says:\n%.3000s", expression, err, b.eval("document.body.innerText"))
+	b.Fatalf("never true: %s (%v); the page says:\n%.1500q", expression, err, b.eval(`(document.querySelector("dialog[open]") ?? document.body).innerText`))
 }
 
 // eval returns the value of an expression, or of its promise, as text.

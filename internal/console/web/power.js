@@ -2,7 +2,7 @@
 
 import { at, timeAxis } from "./axis.js";
 import { $, fill, h, on } from "./dom.js";
-import { hourMinute, now, number, power, wall } from "./format.js";
+import { hourMinute, moment, now, number, power, wall } from "./format.js";
 import { t } from "./i18n.js";
 import { poll } from "./net.js";
 
@@ -46,7 +46,7 @@ function draw() {
   const [from, step] = [Date.parse(day.from), day.step_seconds * 1000];
   const known = day.watts.filter((watts) => watts !== null);
   const kWh = (known.reduce((a, b) => a + b, 0) * day.step_seconds) / 3_600_000;
-  const [when, watts] = pointed == null ? [t("power.now"), latest] : [hourMinute(wall(from + pointed * step)), day.watts[pointed]];
+  const [when, watts] = pointed == null ? [latest && moment(latest.time), latest?.watts] : [hourMinute(wall(from + pointed * step)), day.watts[pointed]];
   fill($("power"),
     h("div.heading", null, h("h2", null, t("power.title")),
       watts != null && h("span.reading", null, h("span.muted", null, when), " ", power(watts))),
@@ -55,7 +55,8 @@ function draw() {
       : [
         h("div.chart", null, chart(known), timeAxis(from, from + day.watts.length * step, 6)),
         h("p.muted", null, t("power.summary", { peak: power(Math.max(...known)), energy: number(kWh, 1) })),
-      ]);
+      ],
+    latest?.lamps && h("p.muted", null, t("power.lamps", { n: latest.lamps })));
 }
 
 function point(event) {
@@ -71,6 +72,6 @@ poll(() => "api/power", 30_000, (data) => {
   draw();
 });
 on("status", (status) => {
-  latest = status.watts;
+  latest = status.load;
   draw();
 });

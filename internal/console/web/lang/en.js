@@ -191,7 +191,7 @@ export default {
   "sunset": "Sunset",
   "sunrise": "Sunrise",
   "power.title": "Power, last 24 hours",
-  "power.now": "now",
+  "power.lamps": "With no meter for the cabinet, this is the sum of {n} lamps' own.",
   "power.summary": "Peak {peak} · about {energy} kWh in the time shown",
   "power.none": "No meter reports the cabinet's power.",
   "power.soon": "The chart starts within a minute, once the clock is set.",

@@ -191,7 +191,7 @@ export default {
   "sunset": "日落",
   "sunrise": "日出",
   "power.title": "近 24 小時用電",
-  "power.now": "目前",
+  "power.lamps": "沒有總電表，此為 {n} 盞燈具電表的加總。",
   "power.summary": "最高 {peak} · 圖中時段約用電 {energy} 度",
   "power.none": "沒有電表回報開關箱的用電。",
   "power.soon": "系統時間正確時，一分鐘內就會開始記錄。",
