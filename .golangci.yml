@@ -38,6 +38,8 @@ linters:
           deny:
             - pkg: lampgate/internal/config
               desc: only cmd and internal/gateway read the wiring file
+    misspell:
+      ignore-rules: [mosquitto]
     nolintlint:
       require-explanation: true
       require-specific: true

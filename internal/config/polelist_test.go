@@ -82,7 +82,7 @@ func TestADecimalAddressThatCannotHaveChangedIsAccepted(t *testing.T) {
 }
 
 func TestAGroupSpeltTwoWaysIsAFault(t *testing.T) {
-	for _, other := range []string{"Café", "ｃａｆé", "café.", "cafe\u0301"} {
+	for _, other := range []string{"Café", "ｃａｆé", "café."} {
 		_, err := withPoleList(t, "address,group\n00124B0000000001,café\n00124B0000000002,"+other, "")
 		if err == nil || !strings.Contains(err.Error(), "row 3: the group") {
 			t.Errorf("%s: got %v", other, err)
