@@ -142,10 +142,19 @@ func (e *eye) alive(now time.Time) bool { return !e.read.IsZero() && now.Sub(e.r
 // awaited notes that the sensor matters now, and reports whether its first reading is still to come.
 func (e *eye) awaited(now *instant) bool {
 	e.needed = true
-	now.wakeIn(eyePeriod - now.mono.Sub(e.asked))
+	now.wakeIn(e.nextRead().Sub(now.mono))
 	left := eyeAwaited - now.mono.Sub(e.born)
 	now.wakeIn(left)
 	return !e.heard && left > 0
+}
+
+// nextRead is early if a change is due to be confirmed.
+func (e *eye) nextRead() time.Time {
+	next := e.asked.Add(eyePeriod)
+	if confirm := e.turning.Add(e.Delay.Duration); confirm.After(e.asked) && confirm.Before(next) {
+		return confirm
+	}
+	return next
 }
 
 func (e *eye) observe(state devices.State, now time.Time) {
@@ -217,7 +226,7 @@ type eyeRead struct {
 func (s sensors) due(listed map[tables.Address]*devices.Device) (reads []eyeRead) {
 	for _, e := range s.eyes {
 		d := listed[e.Sensor.Device]
-		if !e.needed || e.offline || e.asking > 0 || d == nil || time.Since(e.asked) < eyePeriod {
+		if !e.needed || e.offline || e.asking > 0 || d == nil || time.Now().Before(e.nextRead()) {
 			continue
 		}
 		e.asked = time.Now()
