@@ -70,6 +70,11 @@ func TestOverridesEndWithoutAClock(t *testing.T) {
 		a.jump("1 20:00:00")
 		a.says(a.dimmer, "10 override 1T23:00:00")
 	})
+	onAvenue(t, "30 20:00:00", avenueProgram, nil, func(a *avenue) {
+		a.answers(0, "set/dimmer/1", `"attrs":{"LEVEL":10}`)
+		a.jump("1 22:00:00")
+		a.says(a.dimmer, "10 override 1T23:00:00")
+	})
 }
 
 func TestAnOverrideFollowsAStepThatTheSensorMoves(t *testing.T) {

@@ -127,7 +127,7 @@ func (c *Controller) ageOverrides(now *instant) {
 		case z.rules.Empty() || o.over(z, now):
 			c.setOverride(address, nil)
 			continue
-		case now.good && o.Until.IsZero() && !o.Timed:
+		case now.good && !o.Timed && (o.Until.IsZero() || o.Until.After(end)): // the clock was unset, or far ahead
 			o.lease = untilStep(z)
 			c.setOverride(address, o)
 		case now.good && (o.Until.IsZero() || o.exact && end.Sub(o.Until).Abs() > 2*time.Second):
