@@ -180,6 +180,9 @@ type total struct {
 
 func (t *total) add(dev *device, fullWatts float64) {
 	n := &dev.Night
+	if dev.Metered && math.IsNaN(fullWatts) {
+		fullWatts = 0 // its meter has never seen it burn, which must not void the group's estimate
+	}
 	t.lamps++
 	t.known += n.Known
 	t.burned += n.Burned
