@@ -22,6 +22,8 @@ type buffer struct {
 	size     int           // MAP.SIZE
 	atomic   int           // ATOMIC
 	patience time.Duration // how long it may stay busy
+
+	roundTrip time.Duration // of a command that waits for no other
 }
 
 func (b *buffer) mapping(ref Ref, span tables.Span) fieldproto.Mapping {
@@ -122,25 +124,30 @@ func (b *buffer) confirm(ctx context.Context, m fieldproto.Mapping, data []byte,
 // so the first is asked when this device's answer is due.
 func (b *buffer) await(ctx context.Context, l *latency) (uint16, error) {
 	start := time.Now()
-	for missed, waited := time.Duration(-1), l.first(); ; missed, waited = waited, l.after(waited) {
-		if !clock.Sleep(ctx, waited-time.Since(start)) {
+	for missed, due := noMiss, l.first(); ; due = l.after(missed) {
+		if !clock.Sleep(ctx, due-time.Since(start)) {
 			return 0, ctx.Err()
 		}
 		b.pulse.beat()
-		waited = time.Since(start)
+		asked := time.Since(start)
 		status, err := b.client.MapStatus(ctx, b.id)
+		took := time.Since(start) - asked
+		b.roundTrip = min(b.roundTrip, took)
+		queued := took - b.roundTrip
+
 		_, refused := errors.AsType[*fieldproto.Error](err)
 		switch {
 		case err != nil && !refused:
 			return 0, err
 		case err == nil && status.Code == fieldproto.CodeOK:
-			l.learn(missed, waited)
+			l.learn(missed, asked, queued)
 			return status.Size, nil
 		case err == nil && status.Code != fieldproto.CodeBufferBusy:
 			return 0, codeError(status.Code)
-		case waited >= b.patience:
+		case asked >= b.patience:
 			return 0, errorf(fieldproto.CodeDeviceTimeout, "%w: still busy after %v", errBuffers, b.patience)
 		}
+		missed = asked + queued
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"lampgate/fieldproto"
 	"lampgate/tables"
@@ -14,9 +15,25 @@ import (
 // once. After that it waits for the next period.
 const listTries = 3
 
+// listDeferred is how long commands may put off the look at the device list,
+// which on a slow line would take a fortieth of their time.
+const listDeferred = 10 * time.Second
+
+// pollList is checkList, unless commands are waiting for a buffer.
+func (s *session) pollList(ctx context.Context) error {
+	s.monitor.mu.Lock()
+	hurried := s.lanes[command].Len() > 0
+	s.monitor.mu.Unlock()
+	if hurried && time.Since(s.listPolled) < listDeferred {
+		return nil
+	}
+	return s.checkList(ctx)
+}
+
 // checkList reads the device list if its head has changed (7.2.3.5).
 // A list that breaks the standard leaves the last sound one in place.
 func (s *session) checkList(ctx context.Context) error {
+	s.listPolled = time.Now()
 	select {
 	case <-s.relist:
 		s.listHead = nil

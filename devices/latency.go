@@ -22,7 +22,11 @@ const leastPause = 4 * time.Millisecond
 
 // first returns when to ask first.
 func (l *latency) first() time.Duration {
-	if gap := l.due - l.early; gap > max(l.due/32, leastPause) && !l.unlikely {
+	switch gap := l.due - l.early; {
+	case l.unlikely:
+	case !l.known:
+		return max(l.early, l.due/2) // the times are borrowed, so neither is sure
+	case gap > max(l.due/32, leastPause):
 		return l.early + gap/2
 	}
 	return l.due
@@ -42,14 +46,20 @@ func (l *latency) after(asked time.Duration) time.Duration {
 	return asked + min(max(pause, 2*leastPause), time.Second)
 }
 
-// learn takes the times of the question that found the mapping ended, and of
-// the one before, which is negative if there was none.
-func (l *latency) learn(missed, ended time.Duration) {
+const noMiss time.Duration = -1
+
+// learn takes the last time at which the mapping was found busy, that of the
+// question which found it ended, and how long that then waited for the line.
+func (l *latency) learn(missed, ended, queued time.Duration) {
 	// One slow answer must not hold up the next several.
 	switch most := 2*l.due + 100*time.Millisecond; {
 	case l.unlikely:
 		return // we asked too rarely to learn anything
-	case missed < 0:
+	case missed == noMiss && queued > max(ended/16, leastPause):
+		return // on a free line it might have come too early
+	case missed == noMiss && !l.known:
+		l.early, l.due = 0, ended
+	case missed == noMiss:
 		const slowest, fastest = 11, 1 // by 1/2048 at first, by half at most
 		l.due = l.first()
 		l.early = max(l.early-l.due>>(slowest-l.hits), 0)
@@ -78,8 +88,7 @@ func (ls *latencies) of(m fieldproto.Mapping, atomic int) *latency {
 func (ls latencies) or(neighbours latencies, silent bool) latencies {
 	for i := range ls {
 		if !ls[i].known {
-			ls[i] = neighbours[i]
-			ls[i].known = false
+			ls[i] = latency{early: neighbours[i].early, due: neighbours[i].due}
 		}
 		ls[i].unlikely = silent
 	}
@@ -87,10 +96,16 @@ func (ls latencies) or(neighbours latencies, silent bool) latencies {
 }
 
 // seed passes on what a device's first mapping taught, for the next new device.
+// It stays near the quickest, since asking too late teaches little.
 func (ls latencies) seed(before, after latencies) latencies {
 	for i := range ls {
-		if !before[i].known && after[i].known {
-			ls[i] = after[i]
+		switch l, taught := &ls[i], after[i]; {
+		case before[i].known || !taught.known:
+		case !l.known || taught.due <= l.due:
+			*l = taught
+		default:
+			l.early += (taught.early - l.early) / 16
+			l.due += (taught.due - l.due) / 16
 		}
 	}
 	return ls

@@ -15,10 +15,12 @@ import (
 // A session is the work on one connection to a module.
 type session struct {
 	*module
-	client   *fieldproto.Client
-	protocol tables.Protocol
-	listHead *tables.DeviceListHead // of the list last read; nil to read it again
-	relist   chan struct{}          // asks for that
+	client     *fieldproto.Client
+	protocol   tables.Protocol
+	roundTrip  time.Duration          // of a short command on the idle line
+	listHead   *tables.DeviceListHead // of the list last read; nil to read it again
+	listPolled time.Time
+	relist     chan struct{} // asks for that
 }
 
 // errVersion is a module that must not be used (5.3.4).
@@ -61,8 +63,9 @@ func (s *session) bringUp(ctx context.Context) error {
 		return fmt.Errorf("%w: its protocol version is 0x%08X, and the gateway speaks 0x%08X; check its firmware",
 			errVersion, version, fieldproto.ProtocolVersion)
 	}
+	began := time.Now()
 	layout, err := readFixed(ctx, s.client, tables.VersionID, tables.VersionSize, tables.ParseVersion)
-	if err != nil {
+	if s.roundTrip = time.Since(began); err != nil {
 		return err
 	}
 	if want := tables.ModuleVersion(); layout != want {
@@ -119,7 +122,7 @@ func (s *session) serve(ctx context.Context) error {
 	for n := range s.protocol.MapCap {
 		b := &buffer{
 			client: s.client, counters: s.Link.Counters, pulse: &s.bufferPulse, id: tables.InfoID + 1 + n,
-			size: int(s.protocol.MapSize), atomic: int(s.protocol.Atomic), patience: 3 * s.timeout(),
+			size: int(s.protocol.MapSize), atomic: int(s.protocol.Atomic), patience: 3 * s.timeout(), roundTrip: s.roundTrip,
 		}
 		buffers.Go(func() {
 			for t := s.next(open); t != nil; t = s.next(open) {
@@ -140,7 +143,7 @@ func (s *session) serve(ctx context.Context) error {
 	}
 	// Apart, so that alarms do not wait while a long device list is read.
 	lists.Go(func() { fail(s.every(ctx, "event list", s.checkEvents)) })
-	lists.Go(func() { fail(s.every(ctx, "device list", s.checkList)) })
+	lists.Go(func() { fail(s.every(ctx, "device list", s.pollList)) })
 
 	buffers.Wait()
 	fail(context.Cause(open))

@@ -18,19 +18,17 @@ import (
 )
 
 const (
-	alarms      = 200
 	alarmGap    = 1500 * time.Millisecond // at most
 	eventPeriod = time.Second
 	alarmTarget = eventPeriod + 250*time.Millisecond
 
-	// The backlog goes over a poor mobile link, and outlasts the alarms.
-	backlog     = 25000
+	// The backlog goes over a poor mobile link.
 	uplinkRate  = 256_000 / 8
 	uplinkDelay = 100 * time.Millisecond
 )
 
 // raiseAlarms sets the door off at random, and returns when each COUNT from 1 was raised.
-func raiseAlarms(ctx context.Context, door *sim.Device) (raised []time.Time) {
+func raiseAlarms(ctx context.Context, door *sim.Device, alarms int) (raised []time.Time) {
 	dice := rand.New(rand.NewPCG(1, 0))
 	for clock.Sleep(ctx, time.Duration(dice.Int64N(int64(alarmGap)))) && len(raised) < alarms {
 		raised = append(raised, time.Now())
@@ -54,10 +52,10 @@ func (b *Bench) timeAlarms(ctx context.Context, r rig, during string) (Row, erro
 	}
 	defer stop()
 	clock.Sleep(ctx, warmUp)
-	raised := raiseAlarms(ctx, door)
+	raised := raiseAlarms(ctx, door, b.alarms)
 	var delays []time.Duration
 	err = r.server.until(ctx, "every alarm", func() bool {
-		if len(r.server.alarms) < alarms {
+		if len(r.server.alarms) < b.alarms {
 			return false
 		}
 		for i, at := range raised {
@@ -73,12 +71,12 @@ func (b *Bench) timeAlarms(ctx context.Context, r rig, during string) (Row, erro
 		Name:     "alarm to broker, 99th percentile, in " + during,
 		Measured: milliseconds(slow), Limit: milliseconds(eventPeriod),
 		Target: milliseconds(alarmTarget), Missed: slow > alarmTarget,
-		Note: fmt.Sprintf("of %d alarms; median %s, longest %s", alarms, milliseconds(percentile(delays, 50)), milliseconds(percentile(delays, 100))),
+		Note: fmt.Sprintf("of %d alarms; median %s, longest %s", b.alarms, milliseconds(percentile(delays, 50)), milliseconds(percentile(delays, 100))),
 	}, nil
 }
 
 func (b *Bench) alarmInSweep(ctx context.Context, p profile) ([]Row, error) {
-	oneAtATime := b.beside(ctx, p, func(s *street, g *plain) time.Duration { return g.timeAlarms(ctx, s) })
+	oneAtATime := b.beside(ctx, p, func(s *street, g *plain) time.Duration { return g.timeAlarms(ctx, s, b.alarms) })
 	s := p.street(b.lamps, nil)
 	defer s.Close()
 	row, err := b.timeAlarms(ctx, rig{street: s, server: newServer(), wiring: fullSweep}, "a full sweep: "+p.String())
@@ -88,9 +86,9 @@ func (b *Bench) alarmInSweep(ctx context.Context, p profile) ([]Row, error) {
 }
 
 // timeAlarms sweeps, and looks at the event list between two lamps when that is due.
-func (p *plain) timeAlarms(ctx context.Context, s *street) time.Duration {
+func (p *plain) timeAlarms(ctx context.Context, s *street, alarms int) time.Duration {
 	door, raising := s.addDoor(), make(chan []time.Time, 1)
-	go func() { raising <- raiseAlarms(ctx, door) }()
+	go func() { raising <- raiseAlarms(ctx, door, alarms) }()
 	var seen []time.Time
 	for i, due := 0, time.Now(); len(seen) < alarms && p.err == nil; i++ {
 		if p.readLamp(ctx, s.lamps[i%len(s.lamps)]); time.Now().After(due) {
@@ -116,22 +114,22 @@ func (b *Bench) alarmInBacklog(ctx context.Context) ([]Row, error) {
 	server.Rate, server.Latency = uplinkRate, uplinkDelay
 	dir, err := b.folder()
 	if err == nil {
-		err = storeReadings(filepath.Join(dir, "data"), s.lamps[0])
+		err = storeReadings(filepath.Join(dir, "data"), s.lamps[0], b.backlog)
 	}
 	if err != nil {
 		return nil, err
 	}
 	row, err := b.timeAlarms(ctx, rig{street: s, server: server, dir: dir}, fmt.Sprintf("a backlog: %d kbit/s", uplinkRate*8/1000))
 	sent := server.readingsHeard()
-	if err == nil && (sent == 0 || sent >= backlog) {
-		err = fmt.Errorf("the backlog was not being sent throughout: %d of %d readings arrived", sent, backlog)
+	if err == nil && (sent == 0 || sent >= b.backlog) {
+		err = fmt.Errorf("the backlog was not being sent throughout: %d of %d readings arrived", sent, b.backlog)
 	}
 	row.Note += fmt.Sprintf("; %d stored readings went meanwhile", sent)
 	return []Row{row}, err
 }
 
 // storeReadings leaves the backlog that a day without a broker would.
-func storeReadings(dir string, lamp *sim.Device) error {
+func storeReadings(dir string, lamp *sim.Device, backlog int) error {
 	db, err := store.Open(dir, store.Options{NoSync: true})
 	if err != nil {
 		return err

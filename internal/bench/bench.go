@@ -27,8 +27,16 @@ type Bench struct {
 	Log *slog.Logger
 
 	scratch string
-	lamps   int // in a cabinet; tests use fewer
+	sizes
 }
+
+// sizes are how much there is of everything. Tests use less.
+type sizes struct {
+	lamps, commands, alarms int
+	backlog                 int // readings, enough to outlast the alarms
+}
+
+var fullSize = sizes{lamps: 250, commands: 100, alarms: 200, backlog: 25000}
 
 // A Row is one measured figure. All but Name and Measured may be empty.
 type Row struct {

@@ -12,7 +12,7 @@ import (
 	"lampgate/internal/gateway"
 )
 
-var lamps = flag.Int("lamps", 16, "in each cabinet; 250 gives the line's figures on a fake clock, free of the processor's noise")
+var full = flag.Bool("full", false, "take the figures at full size, which on a fake clock are free of the processor's noise")
 
 func newGateway(wiring, dir string, opts gateway.Options) (*gateway.Gateway, error) {
 	cfg, err := config.Parse([]byte(wiring), dir)
@@ -31,7 +31,10 @@ func TestFiguresInThisProcessCanBeTaken(t *testing.T) {
 		}
 		t.Run(f.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				b := Bench{NewGateway: newGateway, Dir: t.TempDir(), lamps: *lamps}
+				b := Bench{NewGateway: newGateway, Dir: t.TempDir(), sizes: sizes{lamps: 12, commands: 5, alarms: 3, backlog: 2000}}
+				if *full {
+					b.sizes = fullSize
+				}
 				rows, err := b.Run(t.Context(), f.name)
 				if err != nil || len(rows) == 0 {
 					t.Fatal(rows, err)

@@ -11,7 +11,6 @@ import (
 )
 
 const (
-	commands = 100
 	// fullSweep asks for more than any line can carry, so no buffer is ever idle.
 	fullSweep = "[poll]\nstate = \"1s\"\n"
 	warmUp    = 10 * time.Second
@@ -80,7 +79,7 @@ func (b *Bench) command(ctx context.Context, p profile) ([]Row, error) {
 	watch.lap()
 	var waits, replies, holds []time.Duration
 	dice := rand.New(rand.NewPCG(1, 0))
-	for range commands {
+	for range b.commands {
 		if err := pause(ctx, time.Duration(dice.Int64N(int64(time.Second)))); err != nil {
 			return nil, err
 		}

@@ -15,7 +15,7 @@ import (
 
 // prepare makes the folder for everything that the run writes.
 func (b *Bench) prepare() (cleanUp func(), err error) {
-	b.lamps, b.Log = cmp.Or(b.lamps, 250), cmp.Or(b.Log, slog.New(slog.DiscardHandler))
+	b.sizes, b.Log = cmp.Or(b.sizes, fullSize), cmp.Or(b.Log, slog.New(slog.DiscardHandler))
 	b.scratch, err = os.MkdirTemp(b.Dir, "lampsim-bench-")
 	return func() { os.RemoveAll(b.scratch) }, err
 }
