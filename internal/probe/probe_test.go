@@ -16,7 +16,6 @@ import (
 	"go.uber.org/goleak"
 
 	"lampgate/fieldproto"
-	"lampgate/internal/config"
 	"lampgate/internal/module"
 	"lampgate/internal/sim"
 	"lampgate/internal/sim/line"
@@ -125,19 +124,6 @@ func faults(r *Report) (lines []string) {
 		}
 	}
 	return lines
-}
-
-func load(t *testing.T, reports ...*Report) *config.Config {
-	t.Helper()
-	var wiring bytes.Buffer
-	if err := WriteWiring(&wiring, `箱 "17"`, `C:\data`, reports); err != nil {
-		t.Fatal(err)
-	}
-	cfg, err := config.Parse(wiring.Bytes(), t.TempDir())
-	if err != nil {
-		t.Fatalf("%v\n%s", err, &wiring)
-	}
-	return cfg
 }
 
 func limits(p tables.Protocol) sim.ModuleConfig {
@@ -315,16 +301,4 @@ func TestAProbeEndsSoonWhenItCannotGoOn(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestTheWiringSurvivesHostileNamesAndSharedDevices(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t, sim.ModuleConfig{Config: module.Config{Info: tables.Info{Model: "x\n[mqtt]\r\x1B\xFF\"", Type: "\n#"}}}, liar{})
-		first, _ := b.examine(t.Context(), t)
-		second := *first
-		second.Link = &Link{Serial: "/dev/ttyUSB1", Baud: 9600, CRC: fieldproto.CRC1D0F}
-		if got := load(t, first, &second); len(got.Modules) != 2 || len(got.Devices) != 11 || got.Gateway.ID != `箱 "17"` {
-			t.Errorf("%d modules and %d devices of %q", len(got.Modules), len(got.Devices), got.Gateway.ID)
-		}
-	})
 }

@@ -39,7 +39,7 @@ const wiringHead = `# Found by lampgate probe. Check it with: lampgate check --c
 # 由 lampgate probe 產生。修改後請用 lampgate check --config 檔名 檢查。
 
 [gateway]
-id = %s  # unique among the cabinets on a broker / 每個控制箱都要不同
+id = %s  # unique among the cabinets on a broker / 每個開關箱都要不同
 data_dir = %s
 # latitude = 25.04
 # longitude = 121.51
