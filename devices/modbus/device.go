@@ -156,7 +156,7 @@ func (d *device) polled(s *snapshot) {
 
 // failed backs off from a device, whose turn took cost.
 func (b *Bus) failed(d *device, err error, cost time.Duration) {
-	if d.backoff == 0 && !errors.Is(err, mbwire.ErrLink) {
+	if news := d.backoff == 0 || errors.Is(d.failure, mbwire.ErrLink); news && !errors.Is(err, mbwire.ErrLink) { // the line logs its own
 		d.log.Warn("the device cannot be read", "err", err)
 	}
 	d.there, d.failure, d.latest, d.doubted = false, err, nil, false

@@ -36,15 +36,17 @@ func (k kind) number(bits uint64) decimal {
 	return decimal{digits: float64(bits)}
 }
 
-// nearest returns the bits of the number nearest to x. They are arbitrary if it does not fit.
-func (k kind) nearest(x float64) uint64 {
-	switch {
+// exactly returns the bits that read as x at this scale, if there are any.
+func (k kind) exactly(x float64, scale decimal) (bits uint64, ok bool) {
+	switch count := x / scale.float(); {
 	case k.float && k.bits() == 64:
-		return math.Float64bits(x)
+		bits = math.Float64bits(count)
 	case k.float:
-		return uint64(math.Float32bits(float32(x)))
+		bits = uint64(math.Float32bits(float32(count)))
+	default:
+		bits = uint64(int64(math.Round(count))) & k.mask()
 	}
-	return uint64(int64(math.Round(x))) & k.mask()
+	return bits, k.number(bits).times(scale).float() == x
 }
 
 // A decimal is digits × 10^exponent. Scaling in this form gives 220.1, where
@@ -180,8 +182,8 @@ func (v *Value) encode(x float64, known Numbers) ([]uint16, error) {
 	if !ok {
 		return nil, fmt.Errorf("%w: the device does not give the scale or the word order of %s", ErrValue, v.Name)
 	}
-	bits := v.kind.nearest(x / f.scale.float())
-	if v.kind.number(bits).times(f.scale).float() != x {
+	bits, ok := v.kind.exactly(x, f.scale)
+	if !ok {
 		return nil, fmt.Errorf("%w: the register of %s cannot hold %v; it counts in %v", ErrValue, v.Name, x, f.scale.float())
 	}
 	words := make([]uint16, v.kind.words)

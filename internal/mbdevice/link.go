@@ -65,6 +65,9 @@ func (r *reader) linkValue(v *Value, e entry) {
 	if name, ok := e.key("sign_from").Text(); ok {
 		v.signFrom = r.refer(e.key("sign_from"), name)
 	}
+	if len(v.powers) == 0 {
+		checkEnds(v, e.key("write"))
+	}
 	isMeter := r.root.Has("wiring") || r.root.Has("wiring_from")
 	switch {
 	case len(v.wirings) == 0:
@@ -75,6 +78,18 @@ func (r *reader) linkValue(v *Value, e entry) {
 	}
 	if unit, standard := standardUnit(v.Name); isMeter && standard && !strings.EqualFold(unit, v.Unit) {
 		e.own.Faultf("unit", "a meter's %s is in %s: write unit = %q, and a scale that gives it", v.Name, unit, unit)
+	}
+}
+
+// checkEnds refuses a write range that reaches beyond the registers.
+func checkEnds(v *Value, key tomlfile.Value) {
+	for _, r := range v.Write {
+		for _, x := range []float64{r.Min, r.Max} {
+			if _, ok := v.kind.exactly(x, v.scale); !ok {
+				key.Faultf("the register cannot hold %v: check type and scale", x)
+				return
+			}
+		}
 	}
 }
 

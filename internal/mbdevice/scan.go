@@ -109,7 +109,7 @@ func (s *scanner) sweep(ctx context.Context, line mbwire.Endpoint, units []uint8
 
 // try asks one unit. An exception shows that it is there as well as a value does.
 func (s *scanner) try(ctx context.Context, bus Bus, f Find, timeout time.Duration) (err error) {
-	if slices.ContainsFunc(s.Found, func(known Find) bool { return known.Unit == f.Unit }) {
+	if slices.ContainsFunc(s.Found, func(known Find) bool { return known.Unit == f.Unit && known.Line.Baud == f.Line.Baud }) {
 		return nil // a unit with two stop bits may answer to one as well
 	}
 	d := Device{Profile: s.Profile, Bus: bus, Unit: f.Unit, Timing: f.Line.Timing(mbwire.Timing{Timeout: timeout}, mbwire.Timing{})}
