@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"net/http"
+	"sync/atomic"
 
 	"lampgate/internal/console"
 	"lampgate/internal/console/api"
@@ -10,6 +11,7 @@ import (
 
 type consolePart struct {
 	history *console.History
+	lampSum atomic.Pointer[lampSum]
 }
 
 // addConsole comes last, since it shows every other part.
@@ -38,3 +40,6 @@ func (g *Gateway) addConsole() error {
 
 // api returns the JSON API with no guards. Its commands are logged as from source.
 func (g *Gateway) api(source string) http.Handler { return api.New(view{g}, source) }
+
+// PowerHistory returns what the console's chart is drawn from.
+func (g *Gateway) PowerHistory() *console.History { return g.console.history }

@@ -39,8 +39,8 @@ func (v view) row(d devices.Device, faults []string) api.Device {
 	return row
 }
 
-func (v view) census(all []devices.Device) (c api.Census) {
-	for _, d := range all {
+func (v view) census() (c api.Census) {
+	for _, d := range v.monitor.Devices() {
 		c.Total++
 		if !d.Online {
 			c.Offline++
@@ -62,6 +62,9 @@ func (v view) Device(nameOrAddress string) (api.Detail, bool) {
 		return api.Detail{}, false
 	}
 	detail := api.Detail{Device: v.row(d, v.faultsByDevice()[address]), Groups: []string{}}
+	if detail.Lamp != nil {
+		detail.Lamp.Level = v.Level(address)
+	}
 	for group, members := range v.roster.Groups() {
 		if slices.Contains(members, address) {
 			detail.Groups = append(detail.Groups, group)

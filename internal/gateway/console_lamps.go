@@ -8,18 +8,24 @@ import (
 	"lampgate/internal/console/api"
 	"lampgate/internal/lighting"
 	"lampgate/internal/lighting/program"
+	"lampgate/tables"
 	"lampgate/wan"
 )
 
-// lamp returns nil for a device that is none.
+func (v view) Level(address tables.Address) *int {
+	d, _ := v.monitor.Device(address)
+	if level, known := lighting.Level(d, v.monitor.State); known {
+		return &level
+	}
+	return nil
+}
+
+// lamp returns all but the level, or nil for a device that is no lamp.
 func (v view) lamp(d devices.Device) *api.Lamp {
 	if !lighting.IsLamp(d) {
 		return nil
 	}
 	lamp := new(api.Lamp)
-	if level, known := lighting.Level(d, v.monitor.State); known {
-		lamp.Level = &level
-	}
 	if target, ok := v.Lighting().Target(d.Address); ok {
 		lamp.Target, lamp.Reason, lamp.Until = new(target.Level), string(target.Reason), v.shown(target.Until)
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 // A view is the gateway as the JSON API sees it. It gathers each answer when it
-// is asked, and keeps nothing between.
+// is asked.
 type view struct{ *Gateway }
 
 func (v view) Start(ctx context.Context, r wan.Request) func() wan.Reply {
@@ -22,7 +22,7 @@ func (v view) Start(ctx context.Context, r wan.Request) func() wan.Reply {
 }
 
 func (v view) Status() api.Status {
-	health, all := v.store.Health(), v.monitor.Devices()
+	health := v.store.Health()
 	s := api.Status{
 		ID: v.cfg.Gateway.ID, Version: v.opts.Version,
 		Time: v.shown(v.now()), ClockGood: v.clock.Good(), Uptime: int64(time.Since(v.started).Seconds()),
@@ -30,7 +30,7 @@ func (v view) Status() api.Status {
 			Error: errorText(health.Err), Damage: errorText(health.Damage),
 			FileBytes: health.FileBytes, WrittenBytes: health.WrittenBytes,
 		},
-		Devices: v.census(all), Load: v.load(all), Dreams: v.dreamsStatus(),
+		Devices: v.census(), Load: v.load(), Dreams: v.dreamsStatus(),
 	}
 	s.Faults, s.FaultCounts = v.openFaults()
 	for i, m := range v.monitor.Modules() {

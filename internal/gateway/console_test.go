@@ -176,6 +176,11 @@ func TestConsoleChartHasNoGapsUnderASlowPoll(t *testing.T) {
 		if watts := askAPI[api.Day](r, "GET /api/power").Watts[287]; watts == nil || *watts != 275 {
 			t.Error("the latest step is not 275 W")
 		}
+		r.lamps[2].Operate(1, tables.Attrs{"LEVEL": tables.Number(50)})
+		time.Sleep(4 * time.Second)
+		if now := askAPI[api.Day](r, "GET /api/power").Now; now == nil || now.Watts != 225 {
+			t.Errorf("someone who looks is shown %+v, want 225 W", now)
+		}
 	})
 }
 

@@ -26,6 +26,7 @@ import (
 	"net/http"
 	"time"
 
+	"lampgate/tables"
 	"lampgate/wan"
 )
 
@@ -37,13 +38,17 @@ type Gateway interface {
 	// Groups returns the names of the groups, "all" first.
 	Groups() []string
 	// Devices returns a group's listed members, or false if there is no such group.
+	// It leaves out their levels, which cost the most and are needed for one page only.
 	Devices(group string) ([]Device, bool)
+	// Level is a lamp's [Lamp.Level].
+	Level(tables.Address) *int
 	Device(nameOrAddress string) (Detail, bool)
 	// Blink makes r's lamp or group flash, so that it can be found in the street.
 	Blink(ctx context.Context, r wan.Request) wan.Reply
 
 	Tonight() Night
-	Power() Day
+	// Power may read the cabinet's meter.
+	Power(ctx context.Context) Day
 	// Sites returns the DREAMS sites with their points.
 	Sites() []Site
 	// Frames starts to watch a link, or all of them for "", until ctx ends.
@@ -100,7 +105,9 @@ func (h *handler) tonight(w http.ResponseWriter, r *http.Request) {
 	send(w, r, night)
 }
 
-func (h *handler) power(w http.ResponseWriter, r *http.Request) { send(w, r, h.gateway.Power()) }
+func (h *handler) power(w http.ResponseWriter, r *http.Request) {
+	send(w, r, h.gateway.Power(r.Context()))
+}
 
 func (h *handler) dreams(w http.ResponseWriter, r *http.Request) {
 	send(w, r, map[string][]Site{"sites": orEmpty(h.gateway.Sites())})

@@ -30,6 +30,7 @@ type fake struct {
 }
 
 func (f *fake) Status() Status                        { return Status{ID: "cab"} }
+func (f *fake) Level(tables.Address) *int             { return nil }
 func (f *fake) Groups() []string                      { return []string{"all"} }
 func (f *fake) Devices(group string) ([]Device, bool) { return slices.Clone(f.list), group == "all" }
 func (f *fake) Device(string) (d Detail, listed bool) { return d, false }

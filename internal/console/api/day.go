@@ -7,6 +7,7 @@ type Day struct {
 	From  time.Time  `json:"from"`
 	Step  int        `json:"step_seconds"`
 	Watts []*float32 `json:"watts"` // the mean of each step; nil where nothing was read
+	Now   *Load      `json:"now"`   // nil unless a meter says
 }
 
 // A Night is what the programs will do from one noon to the next.

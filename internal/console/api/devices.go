@@ -99,6 +99,11 @@ func (h *handler) devices(w http.ResponseWriter, r *http.Request) {
 	if limit > 0 {
 		page = page[:min(limit, len(page))]
 	}
+	for _, d := range page {
+		if d.Lamp != nil {
+			d.Lamp.Level = h.gateway.Level(d.Address)
+		}
+	}
 	send(w, r, DeviceList{Matched: len(matched), Devices: orEmpty(page), Groups: h.gateway.Groups()})
 }
 

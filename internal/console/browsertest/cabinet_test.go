@@ -91,11 +91,11 @@ type cabinet struct {
 	stop  func()
 }
 
-func startCabinet(t *testing.T, lamps int, locked bool) *cabinet {
+func startCabinet(t *testing.T, lamps int, locked bool, endpoints ...sim.Endpoint) *cabinet {
 	t.Helper()
 	supply := sim.NewCabinet(1)
 	t.Cleanup(supply.Close)
-	c := &cabinet{lamps: supply.NewLamps(sim.FirstLamp, lamps), door: supply.NewDevice(0xD1, sim.Alarm(sim.DoorOpen))}
+	c := &cabinet{lamps: supply.NewLamps(sim.FirstLamp, lamps, endpoints...), door: supply.NewDevice(0xD1, sim.Alarm(sim.DoorOpen))}
 	var module sim.ModuleConfig
 	module.Info.Model = markupModel
 	plc := supply.NewModule(module)

@@ -29,7 +29,7 @@ func TestInChromium(t *testing.T) {
 		b.step(part.name, func(b browser) { part.run(b, c) })
 	}
 	c.stop()
-	c = startCabinet(t, 320, false)
+	c = startCabinet(t, 320, false, sim.Dimmer())
 	b.step("a long street", func(b browser) { longStreet(b, c) })
 	b.step("other sites", func(b browser) { otherSites(b, c) })
 }
@@ -58,7 +58,7 @@ func glance(b browser, c *cabinet) {
 	b.sees("#tonight", "日落 18:40")
 	b.sees("#tonight .current", "23:00 60%")
 	b.sees("#power", "最高 2.4 kW")
-	b.sees("#power .reading", "23:2")
+	b.sees("#power .reading", "1.38 kW")
 	b.until(`document.querySelector("#power .line").getAttribute("d").split("M").length === 3`) // in two runs
 	b.sees("#faults", "目前沒有故障")
 
@@ -145,7 +145,7 @@ func attributes(b browser, c *cabinet) {
 
 func pointsAndFrames(b browser, _ *cabinet) {
 	b.click("#dreams summary")
-	b.sees("#points tr", "AI10頻率60 Hz")
+	b.sees("#points tr", "AI10頻率meter 總電表: HZ60 Hz")
 	b.sees("#points tr", "實功 Dead Band")
 	b.click("nav [href='#frames']")
 	b.enter("#frames-link", "plc")

@@ -32,6 +32,9 @@ export const since = (time) => duration((now() - Date.parse(time)) / 1000);
 
 export const number = (n, digits = 0) => n.toLocaleString(language, { maximumFractionDigits: digits });
 
+// compact keeps a counter that has run for years narrow.
+export const compact = (n) => (n < 10_000 ? number(n) : n.toLocaleString(language, { notation: "compact" }));
+
 export const power = (watts) => (Math.abs(watts) >= 1000 ? `${number(watts / 1000, 2)} kW` : `${number(watts, 1)} W`);
 
 export const level = (percent) => (percent == null ? "—" : percent === 0 ? t("off") : `${percent}%`);

@@ -6,12 +6,14 @@ import { inChinese } from "./lang/points.zh-TW.js";
 import { poll } from "./net.js";
 
 function row(point) {
+  const source = point.source ?? t("points.unbound"); // under the name on a phone, and in its own column otherwise
+  const unit = point.unit?.replace(/^(?=\d)/, "× ");
   return h(point.source ? "tr" : "tr.muted", null,
     h("th", { scope: "row" }, h("code", null, point.point)),
-    h("td", null, language === "en" ? point.name : inChinese(point.name)),
-    h("td.number", null, point.value ?? "—", point.value !== null && point.unit && h("span.muted", null, ` ${point.unit}`),
+    h("td", null, language === "en" ? point.name : inChinese(point.name), h("small.source", null, source)),
+    h("td.number", null, point.value ?? "—", point.value !== null && unit && h("span.muted", null, ` ${unit}`),
       point.stale && h("small.muted", null, t("points.stale"))),
-    h("td.source", null, point.source ?? t("points.unbound")));
+    h("td.source", null, source));
 }
 
 function table(site) {

@@ -6,7 +6,7 @@ import { hourMinute, moment, now, number, power, wall } from "./format.js";
 import { t } from "./i18n.js";
 import { poll } from "./net.js";
 
-let day, latest, pointed;
+let day, pointed;
 
 // roundUp returns a round number that is at least n, and whose half is round too.
 function roundUp(n) {
@@ -44,6 +44,7 @@ function chart(known) {
 function draw() {
   if (!day || !now()) return;
   const [from, step] = [Date.parse(day.from), day.step_seconds * 1000];
+  const latest = day.now;
   const known = day.watts.filter((watts) => watts !== null);
   const kWh = (known.reduce((a, b) => a + b, 0) * day.step_seconds) / 3_600_000;
   const [when, watts] = pointed == null ? [latest && moment(latest.time), latest?.watts] : [hourMinute(wall(from + pointed * step)), day.watts[pointed]];
@@ -67,11 +68,8 @@ function point(event) {
 }
 for (const type of ["pointerdown", "pointermove", "pointerleave"]) $("power").addEventListener(type, point);
 
-poll(() => "api/power", 30_000, (data) => {
+poll(() => "api/power", 5000, (data) => {
   day = data;
   draw();
 });
-on("status", (status) => {
-  latest = status.load;
-  draw();
-});
+on("status", draw); // which tells the zone

@@ -1,7 +1,7 @@
 // The header, the notices, and a card for each link, the broker and DREAMS.
 
 import { $, emit, fill, h } from "./dom.js";
-import { duration, hourMinute, moment, number, setClock } from "./format.js";
+import { compact, duration, hourMinute, moment, number, setClock } from "./format.js";
 import { t, term } from "./i18n.js";
 import { poll } from "./net.js";
 
@@ -14,7 +14,7 @@ function card({ name, kind, tone, state, figures, notes }) {
     h("div.heading", null, h("h3", null, name), h(`span.state.${tone}`, null, state)),
     h("p.muted.kind", null, kind),
     h("dl", null, figures.map(([label, value, alarming]) =>
-      h("div", null, h("dt", null, t(label)), h(alarming && value ? "dd.warn" : "dd", null, number(value))))),
+      h("div", null, h("dt", null, t(label)), h(alarming && value ? "dd.warn" : "dd", { title: number(value) }, compact(value))))),
     notes.filter(Boolean).map((note) => h("p.note", null, note)));
 }
 

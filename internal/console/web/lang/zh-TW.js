@@ -7,7 +7,7 @@ export default {
   "off": "關",
   "yes": "是",
   "no": "否",
-  "online": "在線",
+  "online": "通訊正常",
   "offline": "離線",
   "close": "關閉",
   "cancel": "取消",
@@ -271,5 +271,5 @@ export default {
   "attr.TYPE": "類型",
   "attr.MODEL": "型號",
   "attr.STATUS": "狀態碼",
-  "attr.ONLINE": "在線",
+  "attr.ONLINE": "是否連線",
 };
