@@ -79,6 +79,7 @@ type Controller struct {
 	lamps     map[tables.Address]*lamp
 	lines     map[string]*line // by module
 	overrides map[tables.Address]*override
+	aged      instant   // when the overrides were last looked at, and how long that holds
 	good      bool      // the clock, at the last turn
 	turned    time.Time // this and the next two are monotonic
 	swept     time.Time
@@ -171,10 +172,13 @@ func (c *Controller) decide() time.Duration {
 	for _, e := range c.sensors.eyes {
 		e.needed = false
 	}
+	news := clockNews
 	for _, z := range c.zones.all {
+		before := z.base
 		z.decide(c.cfg.Site, &now, c.log)
+		news = news || z.base != before
 	}
-	c.ageOverrides(&now)
+	c.ageOverrides(&now, news)
 	for _, z := range c.zones.all {
 		if !z.changed && !z.newNight && !clockNews {
 			continue

@@ -182,8 +182,8 @@ func TestTheWatchdogSeesALoopThatHasStopped(t *testing.T) {
 
 func TestATimerWithLittleRoomLosesThePauses(t *testing.T) {
 	z, start := new(zone), time.Date(2026, 1, 1, 18, 0, 1, 0, time.UTC)
-	for i, hours := range []time.Duration{0, 5, 11, 12} {
-		z.night.Steps = append(z.night.Steps, program.Change{Step: program.Step{Level: 1 - i%2}, Time: start.Add(hours * time.Hour)})
+	for i, hours := range []int{0, 5, 11, 12} {
+		z.night.Steps = append(z.night.Steps, program.Change{Step: program.Step{Level: 1 - i%2}, Time: start.Add(time.Duration(hours) * time.Hour)})
 	}
 	for capacity, want := range []string{
 		"[]", "[{18:01 true}]", "[{06:01 false} {18:01 true}]", "[{06:01 false} {18:01 true}]",

@@ -111,19 +111,26 @@ func (l *lease) over(z *zone, now *instant) bool {
 	return !z.at.Before(l.Until)
 }
 
-// ageOverrides ends those that are over, and dates the others anew if the clock has been set.
-func (c *Controller) ageOverrides(now *instant) {
-	if len(c.overrides) == 0 {
+// ageOverrides ends those that are over, and dates the others anew if the
+// clock has been set. There may be thousands, so it looks at them only if one
+// is due, the clock has stepped, or there is other news.
+func (c *Controller) ageOverrides(now *instant, news bool) {
+	elapsed := now.mono.Sub(c.aged.mono)
+	if !news && elapsed < c.aged.wait && (now.wall.Sub(c.aged.wall)-elapsed).Abs() < time.Second {
+		now.wakeIn(c.aged.wait - elapsed)
 		return
 	}
+	c.aged = instant{now.wall, now.good, now.mono, savePeriod}
+	defer func() { now.wakeIn(c.aged.wait) }()
 	resave := !now.good && now.mono.Sub(c.saved) >= savePeriod
 	if resave {
 		c.saved = now.mono
 	}
+	c.aged.wakeIn(savePeriod - now.mono.Sub(c.saved))
 	untilStep := c.leases(0, *now)
 	for address, o := range c.overrides {
-		z, left := c.zones.of(address), o.left(now)
-		switch end := now.wall.Add(left); {
+		z := c.zones.of(address)
+		switch end := now.wall.Add(o.left(now)); {
 		case z.rules.Empty() || o.over(z, now):
 			c.setOverride(address, nil)
 			continue
@@ -136,10 +143,14 @@ func (c *Controller) ageOverrides(now *instant) {
 		case resave:
 			c.setOverride(address, o)
 		}
-		now.wakeIn(left)
-		if now.good {
-			now.wakeAt(o.Until)
-		}
+		c.expect(o)
+	}
+}
+
+// expect has the overrides looked at when o may be over.
+func (c *Controller) expect(o *override) {
+	if c.aged.wakeIn(o.left(&c.aged)); c.aged.good {
+		c.aged.wakeAt(o.Until)
 	}
 }
 
@@ -154,6 +165,7 @@ func (c *Controller) setOverride(address tables.Address, o *override) {
 		now := c.now()
 		o.Left = o.left(&now)
 		c.overrides[address] = o
+		c.expect(o)
 		value, _ := json.Marshal(o) // its Until is of a believable year
 		c.cfg.Store.PutLater(key, value)
 	}

@@ -116,6 +116,7 @@ func (c *Controller) enforce(set *program.Set) {
 			}
 		}
 	}
+	c.aged.wait = 0
 	c.decide()
 	for _, l := range c.lamps {
 		c.consider(&l.lighting)

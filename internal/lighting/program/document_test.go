@@ -88,7 +88,7 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 		{step(`"at":"20:00"`), `programs[0].steps[0].level: missing`},
 		{step(`"at":"20:00","level":101`), `steps[0].level: expected a whole number from 0 to 100, found 101`},
 		{step(`"at":"20:00","level":"60"`), `steps[0].level: expected a whole number from 0 to 100, without quotes`},
-		{step(`"at":"20:00","levle":6`), `steps[0].levle: unknown key; did you mean "level"?`},
+		{step(`"at":"20:00","leveI":6`), `steps[0].leveI: unknown key; did you mean "level"?`},
 		{step(`"at":"25:00","level":1`), `steps[0].at: expected a time`},
 		{step(`"at":"sunset+10","level":1`), `with a sign and a unit`},
 		{step(`"at":"sunset10m","level":1`), `with a sign and a unit`},
