@@ -261,3 +261,19 @@ func TestShutdownIsPromptWhateverTheBrokerDoes(t *testing.T) {
 func TestClientIDsSuitEveryBroker(t *testing.T) {
 	equal(t, "id", clientID("cab 1.7*路"), "lampgate-cab%201%2E7%2A路")
 }
+
+func TestAServerThatKeepsPollingDoesNotHideALostAcknowledgement(t *testing.T) {
+	simulate(t, func(t *testing.T, r *rig) {
+		r.start()
+		pass(time.Second)
+		r.broker.SetMode(mqttsim.NoAck)
+		r.record(r.outbox.Events, 1)
+		pass(time.Second)
+		r.broker.SetMode(mqttsim.Up)
+		for range 12 {
+			r.broker.Publish(root+"get/p/1", "")
+			pass(10 * time.Second)
+		}
+		equal(t, "events", len(take[wan.Update](r, "event")), 1)
+	})
+}

@@ -18,6 +18,9 @@ const (
 	// deafLimit is how long a broker that refuses the subscription is used.
 	// It gets the alarms meanwhile, and then the next one is tried.
 	deafLimit = 30 * time.Second
+	// crowdedOut is how long incoming messages excuse a missing acknowledgement.
+	// A server that keeps polling must not keep a dead connection alive.
+	crowdedOut = time.Minute
 	// farewell bounds the wait for the last replies and acknowledgements.
 	farewell = 2 * time.Second
 	// pahoTick is how late paho may be with a ping.
@@ -161,11 +164,10 @@ func (s *session) deadline() (due time.Time, fault error) {
 		waiting = s.flights[0].sent
 	}
 	// An acknowledgement queues behind earlier ones, and behind incoming messages.
-	for _, t := range []time.Time{s.ackedAt, s.wire.lastMessage()} {
-		if t.After(waiting) {
-			waiting = t
-		}
+	if s.ackedAt.After(waiting) {
+		waiting = s.ackedAt
 	}
+	waiting = waiting.Add(min(max(s.wire.lastMessage().Sub(waiting), 0), crowdedOut))
 	if t := waiting.Add(patience); t.Before(due) && (len(s.flights) > 0 || s.subscription != nil) {
 		due, fault = t, errNoAck
 	}
