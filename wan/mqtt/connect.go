@@ -23,7 +23,12 @@ const (
 	offline     = "offline"
 )
 
-var requestFilters = []string{"get/#", "set/#"} // wider than the contract, so that a mistyped topic gets an answer
+var (
+	requestFilters = []string{"get/+/+", "set/+/+"}
+	// A mistyped topic gets an answer too. These are QoS 0, since a NATS cluster
+	// keeps a replicated consumer for each QoS 1 filter, and two if it ends in #.
+	strayFilters = []string{"get", "get/+", "get/+/+/+/#", "set", "set/+", "set/+/+/+/#"}
+)
 
 // connect returns a session with a broker that has accepted the gateway.
 func (l *Link) connect(ctx context.Context, b broker) (*session, error) {
@@ -102,6 +107,9 @@ func (s *session) subscribe() *paho.SubscribeToken {
 	filters := map[string]byte{s.root + statusTopic: 0, s.root + markerTopic: 0}
 	for _, f := range requestFilters {
 		filters[s.root+f] = qos
+	}
+	for _, f := range strayFilters {
+		filters[s.root+f] = 0
 	}
 	return s.client.SubscribeMultiple(filters, nil).(*paho.SubscribeToken)
 }
