@@ -14,6 +14,9 @@ import (
 
 const (
 	clusterSize = 3
+	// apiTimeout outlasts an election. With the default of 5 s, a subscription
+	// is refused when the node that is first asked to lead its consumer is down.
+	apiTimeout = 25 * time.Second
 	// messageStream is where NATS keeps QoS 1 messages.
 	messageStream = "$MQTT_msgs"
 )
@@ -61,7 +64,7 @@ func startNodes() (c Cluster, err error) {
 		b, err := start(&server.Options{
 			ServerName: fmt.Sprint("node-", i+1), Host: loopback, Port: server.RANDOM_PORT,
 			Cluster: server.ClusterOpts{Name: "lampsim", Host: loopback, Port: port}, Routes: routes,
-			MQTT: server.MQTTOpts{Host: loopback, Port: server.RANDOM_PORT, StreamReplicas: clusterSize},
+			MQTT: server.MQTTOpts{Host: loopback, Port: server.RANDOM_PORT, StreamReplicas: clusterSize, JSAPITimeout: apiTimeout},
 		})
 		if err != nil {
 			return c, err

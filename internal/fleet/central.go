@@ -8,6 +8,7 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
+	"lampgate/tables"
 	"lampgate/wan"
 )
 
@@ -16,8 +17,7 @@ type numbering struct{ gateway, epoch string }
 
 // central is a server that follows the events of every gateway.
 type central struct {
-	client  paho.Client
-	isAlarm func(wan.Update) bool
+	client paho.Client
 
 	mu       sync.Mutex
 	seen     map[numbering]map[uint64]bool
@@ -27,14 +27,14 @@ type central struct {
 	answered map[string]bool
 }
 
-func newCentral(url string, isAlarm func(wan.Update) bool) (*central, error) {
-	c := &central{isAlarm: isAlarm, seen: map[numbering]map[uint64]bool{}, highest: map[numbering]uint64{}, answered: map[string]bool{}}
+func newCentral(url string) (*central, error) {
+	c := &central{seen: map[numbering]map[uint64]bool{}, highest: map[numbering]uint64{}, answered: map[string]bool{}}
 	// Its session is not clean, so the brokers keep what comes while it is away.
 	c.client = paho.NewClient(paho.NewClientOptions().AddBroker(url).SetProtocolVersion(4).SetClientID("central").SetCleanSession(false).
 		SetDefaultPublishHandler(func(_ paho.Client, m paho.Message) { c.receive(m.Topic(), m.Payload()) }))
 	token := c.client.Connect()
 	if token.Wait(); token.Error() == nil {
-		token = c.client.SubscribeMultiple(map[string]byte{Prefix + "/+/event": 1, Prefix + "/+/reply": 1}, nil)
+		token = c.client.SubscribeMultiple(map[string]byte{prefix + "/+/event": 1, prefix + "/+/reply": 1}, nil)
 	}
 	if token.Wait(); token.Error() != nil {
 		c.close()
@@ -48,9 +48,12 @@ func (c *central) close() { c.client.Disconnect(1000) }
 func (c *central) receive(topic string, payload []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	gateway, kind, _ := strings.Cut(strings.TrimPrefix(topic, Prefix+"/"), "/")
+	gateway, kind, _ := strings.Cut(strings.TrimPrefix(topic, prefix+"/"), "/")
 	if kind == "reply" {
-		c.answered[gateway] = true
+		var reply wan.Reply
+		if json.Unmarshal(payload, &reply) == nil && reply.Code == 0 && reply.OK == lampsPerCabinet {
+			c.answered[gateway] = true
+		}
 		return
 	}
 	var u wan.Update
@@ -66,20 +69,18 @@ func (c *central) receive(topic string, payload []byte) {
 		c.seen[n] = map[uint64]bool{}
 	}
 	c.seen[n][u.Seq], c.highest[n] = true, max(c.highest[n], u.Seq)
-	if c.isAlarm == nil || c.isAlarm(u) {
+	if u.Cluster == tables.TriggerAlarm {
 		c.alarms++
 	}
 }
 
-// ask sends a request to each gateway that has not answered one. Any reply will do.
-func (c *central) ask(gateways []string) {
-	for _, id := range gateways {
-		c.mu.Lock()
-		answered := c.answered[id]
-		c.mu.Unlock()
-		if !answered {
-			c.client.Publish(Prefix+"/"+id+"/get/gateway/programs", 1, false, "")
-		}
+// ask has a gateway dim its lamps, unless it has done so.
+func (c *central) ask(gateway string) {
+	c.mu.Lock()
+	answered := c.answered[gateway]
+	c.mu.Unlock()
+	if !answered {
+		c.client.Publish(prefix+"/"+gateway+"/set/group/all", 1, false, `{"attrs":{"LEVEL":60}}`)
 	}
 }
 

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -17,36 +16,18 @@ import (
 
 	"lampgate/internal/broker"
 	"lampgate/internal/clock"
-	"lampgate/wan"
-	"lampgate/wan/mqtt"
 )
 
-// Prefix is that of every gateway's topics.
-const Prefix = "lighting"
-
-// A Cabinet is the wiring of one gateway.
-type Cabinet struct {
-	ID      string
-	Brokers []string
-	Dir     string // an empty data folder
-}
-
-// A Gateway is one that runs.
-type Gateway interface {
-	// Alarm makes one event happen, for which [Options.IsAlarm] holds.
-	Alarm() error
-	Status() mqtt.Status
-	Close()
-}
+// prefix is that of every gateway's topics.
+const prefix = "lighting"
 
 // Options describe a run.
 type Options struct {
 	Gateways int
-	Start    func(Cabinet) (Gateway, error)
-	// IsAlarm tells the events that Alarm makes from all others. Nil takes every event.
-	IsAlarm func(wan.Update) bool
 	// Period is the time between a gateway's alarms: one second if zero.
 	Period time.Duration
+	// Progress, if set, is told of each stage as it begins.
+	Progress func(stage string)
 }
 
 // A Report is the outcome of a run.
@@ -56,7 +37,7 @@ type Report struct {
 	// The first, the median and the last of those were listening again after these times.
 	Failover [3]time.Duration
 	Back     int // are listening on another node at the end
-	Answered int // replied to a request at the end
+	Answered int // carried out a command at the end
 
 	Raised   int
 	Received int // distinct alarms
@@ -71,6 +52,8 @@ func (r Report) Err() error {
 		return errors.New("no gateway was on the stopped node")
 	case r.Back != r.Gateways || r.Answered != r.Gateways:
 		return fmt.Errorf("of %d gateways, %d are connected and %d answer", r.Gateways, r.Back, r.Answered)
+	case r.Moved >= 10 && r.Failover[2]-r.Failover[0] < 500*time.Millisecond:
+		return errors.New("the gateways all came back at once")
 	case r.Received != r.Raised || r.Gaps > 0:
 		return fmt.Errorf("%d of %d alarms arrived, with %d gaps", r.Received, r.Raised, r.Gaps)
 	}
@@ -91,8 +74,7 @@ type city struct {
 	Options
 	cluster  broker.Cluster
 	central  *central
-	ids      []string
-	gateways []Gateway
+	gateways []*cabinet
 	raised   atomic.Int64
 }
 
@@ -100,19 +82,23 @@ type city struct {
 // the gateways did is in the Report.
 func Run(ctx context.Context, o Options) (Report, error) {
 	o.Period = cmp.Or(o.Period, time.Second)
+	if o.Progress == nil {
+		o.Progress = func(string) {}
+	}
 	c := &city{Options: o}
 	dir, err := os.MkdirTemp("", "lampsim-fleet-")
 	if err != nil {
 		return Report{}, err
 	}
 	defer os.RemoveAll(dir)
+	c.Progress("starting three brokers")
 	if c.cluster, err = broker.StartCluster(); err != nil {
 		return Report{}, err
 	}
 	defer c.cluster.Close()
 
 	victim := max(0, c.cluster.Leader())
-	if c.central, err = newCentral(c.cluster[(victim+1)%len(c.cluster)].URL(), o.IsAlarm); err != nil {
+	if c.central, err = newCentral(c.cluster[(victim+1)%len(c.cluster)].URL()); err != nil {
 		return Report{}, err
 	}
 	defer c.central.close()
@@ -124,22 +110,23 @@ func Run(ctx context.Context, o Options) (Report, error) {
 }
 
 func (c *city) startGateways(ctx context.Context, dir string) error {
+	c.Progress(fmt.Sprintf("starting %d gateways", c.Gateways))
 	urls := c.cluster.URLs()
 	for i := range c.Gateways {
 		id := fmt.Sprintf("cab-%03d", i+1)
 		first := i % len(urls) // which spreads the load
-		cabinet := Cabinet{id, slices.Concat(urls[first:], urls[:first]), filepath.Join(dir, id)}
-		if err := os.Mkdir(cabinet.Dir, 0o750); err != nil {
-			return err
-		}
-		g, err := c.Start(cabinet)
+		g, err := startCabinet(id, slices.Concat(urls[first:], urls[:first]), dir)
 		if err != nil {
 			return fmt.Errorf("%s: %w", id, err)
 		}
-		c.ids, c.gateways = append(c.ids, id), append(c.gateways, g)
+		c.gateways = append(c.gateways, g)
+		// A city is not built in an instant, and these brokers share their cores with it.
+		if !await(ctx, func() bool { return g.Uplink().Listening }) {
+			return fmt.Errorf("%s did not connect: %s", id, g.Uplink().LastError)
+		}
 	}
 	if !await(ctx, func() bool { return c.listening("") == c.Gateways }) {
-		return fmt.Errorf("only %d of %d gateways connected", c.listening(""), c.Gateways)
+		return fmt.Errorf("only %d of %d gateways are ready", c.listening(""), c.Gateways)
 	}
 	return nil
 }
@@ -147,7 +134,7 @@ func (c *city) startGateways(ctx context.Context, dir string) error {
 func (c *city) closeGateways() {
 	var closing sync.WaitGroup
 	for _, g := range c.gateways {
-		closing.Go(g.Close)
+		closing.Go(g.close)
 	}
 	closing.Wait()
 }
@@ -155,7 +142,7 @@ func (c *city) closeGateways() {
 // listening counts the gateways that take requests, on any broker but one.
 func (c *city) listening(except string) (n int) {
 	for _, g := range c.gateways {
-		if s := g.Status(); s.Listening && s.Broker != except {
+		if s := g.Uplink(); s.Listening && s.Broker != except && g.armed() {
 			n++
 		}
 	}
@@ -167,11 +154,15 @@ func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) 
 	alarming, calm := context.WithCancel(ctx)
 	defer calm()
 	var alarms sync.WaitGroup
-	errs := make([]error, len(c.gateways))
+	watching, stopWatching := context.WithCancel(ctx)
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	defer stopWatching()
+	watcher.Go(func() { c.watch(watching, victim.URL()) })
 	for i, g := range c.gateways {
 		alarms.Go(func() {
-			for wait := c.Period * time.Duration(i) / time.Duration(c.Gateways); errs[i] == nil && clock.Sleep(alarming, wait); wait = c.Period {
-				errs[i] = g.Alarm()
+			for wait := c.Period * time.Duration(i) / time.Duration(c.Gateways); clock.Sleep(alarming, wait); wait = c.Period {
+				g.door.Trigger()
 				c.raised.Add(1)
 			}
 		})
@@ -181,10 +172,8 @@ func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) 
 	clock.Sleep(ctx, 3*c.Period)
 	calm()
 	alarms.Wait()
-	if err := errors.Join(errs...); err != nil {
-		return r, err
-	}
 
+	c.Progress("waiting for the last alarms")
 	r.Raised = int(c.raised.Load())
 	await(ctx, func() bool {
 		c.central.tally(&r)
@@ -194,7 +183,9 @@ func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) 
 	await(ctx, func() bool {
 		if time.Since(asked) > 10*time.Second { // a request to a gateway that is reconnecting is dropped, by design
 			asked = time.Now()
-			c.central.ask(c.ids)
+			for _, g := range c.gateways {
+				c.central.ask(g.id)
+			}
 		}
 		c.central.tally(&r)
 		r.Back = c.listening(victim.URL())
@@ -203,10 +194,24 @@ func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) 
 	return r, ctx.Err()
 }
 
+// watch tells how things stand, now and then.
+func (c *city) watch(ctx context.Context, victim string) {
+	for clock.Sleep(ctx, 10*time.Second) {
+		var r Report
+		c.central.tally(&r)
+		text := fmt.Sprintf("%d gateways are on the other brokers; %d of %d alarms have come", c.listening(victim), r.Received, c.raised.Load())
+		if i := slices.IndexFunc(c.gateways, func(g *cabinet) bool { return !g.Uplink().Listening }); i >= 0 {
+			text += fmt.Sprintf("; %s says %q", c.gateways[i].id, c.gateways[i].Uplink().LastError)
+		}
+		c.Progress(text)
+	}
+}
+
 // failOver stops the victim, and times its gateways' return.
 func (c *city) failOver(ctx context.Context, victim *broker.Broker, r *Report) {
-	moving := slices.DeleteFunc(slices.Clone(c.gateways), func(g Gateway) bool { return g.Status().Broker != victim.URL() })
+	moving := slices.DeleteFunc(slices.Clone(c.gateways), func(g *cabinet) bool { return g.Uplink().Broker != victim.URL() })
 	r.Moved = len(moving)
+	c.Progress(fmt.Sprintf("stopping the leading broker, which has %d gateways", r.Moved))
 	stopped := time.Now()
 	var stopping sync.WaitGroup
 	defer stopping.Wait()
@@ -214,8 +219,8 @@ func (c *city) failOver(ctx context.Context, victim *broker.Broker, r *Report) {
 
 	var times []time.Duration
 	await(ctx, func() bool {
-		moving = slices.DeleteFunc(moving, func(g Gateway) bool {
-			s := g.Status()
+		moving = slices.DeleteFunc(moving, func(g *cabinet) bool {
+			s := g.Uplink()
 			back := s.Listening && s.Broker != victim.URL()
 			if back {
 				times = append(times, time.Since(stopped))
