@@ -8,6 +8,7 @@ import (
 
 	"lampgate/internal/allow"
 	"lampgate/internal/tomlfile"
+	"lampgate/tables"
 	"lampgate/wan/dnp3"
 	"lampgate/wan/dreams"
 )
@@ -117,6 +118,11 @@ func (r siteReader) read(t *tomlfile.Table) dreams.Site {
 	site.Controls = byPoint(r, t, "controls", func(v tomlfile.Value) dreams.Control { return r.control(v, site.Inverters) })
 	site.Plant = r.plant(t.Table("plant"), site.Profile)
 
+	r.check(t, site)
+	return site
+}
+
+func (r siteReader) check(t *tomlfile.Table, site dreams.Site) {
 	for _, f := range site.Faults() {
 		if v, ok := r.values[f.Key]; ok {
 			v.Faultf("%s", f.Reason)
@@ -124,7 +130,17 @@ func (r siteReader) read(t *tomlfile.Table) dreams.Site {
 			t.Faultf(f.Key, "%s", f.Reason)
 		}
 	}
-	return site
+	for _, row := range site.Table(siteDirectory{tables.Address.String, r.profiled, site.Meter}) {
+		for section, attributes := range map[string][]dreams.Attribute{
+			"points.": site.Points[row.Point].Sum, "controls.": site.Controls[row.Point].To,
+		} {
+			for _, a := range attributes {
+				if err := r.profiled.checkUnit(a, row); err != nil {
+					r.values[section+row.Point.String()].Faultf("%v", err)
+				}
+			}
+		}
+	}
 }
 
 func (d *Dreams) describe(p *printer) {
@@ -145,7 +161,7 @@ func (d *Dreams) describe(p *printer) {
 	p.field("confirm time-out", "%s", d.ConfirmTimeout)
 	p.field("kept for each site", "%d snapshots and %d dead band records", d.KeepSnapshots, d.KeepEvents)
 	for _, site := range d.Sites {
-		describeSite(p, site, siteDirectory{p, d.profiled, site.Meter})
+		describeSite(p, site, siteDirectory{p.device, d.profiled, site.Meter})
 	}
 }
 

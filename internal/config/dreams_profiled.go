@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"lampgate/devices"
 	"lampgate/internal/tomlfile"
@@ -16,8 +17,8 @@ import (
 type profiledDevices map[tables.Address]profiledDevice
 
 type profiledDevice struct {
-	named    uint8           // the endpoint of its named values
-	writable map[string]bool // has each of them
+	named  uint8 // the endpoint of its values
+	values map[string]tables.NamedValue
 }
 
 func (r *reader) profiledDevices() profiledDevices {
@@ -27,12 +28,12 @@ func (r *reader) profiledDevices() profiledDevices {
 			if d.Profile == nil {
 				continue // a fault, which has been recorded
 			}
-			p := profiledDevice{named: 1, writable: map[string]bool{}}
+			p := profiledDevice{named: 1, values: map[string]tables.NamedValue{}}
 			if d.Profile.IsMeter() {
 				p.named = 2
 			}
 			for _, v := range d.Values() {
-				p.writable[v.Name] = v.Writable && !v.Action
+				p.values[v.Name] = v
 			}
 			all[d.Address] = p
 		}
@@ -43,28 +44,38 @@ func (r *reader) profiledDevices() profiledDevices {
 // check says why an attribute can never be read or, for a command, written.
 func (all profiledDevices) check(a dreams.Attribute, command bool) error {
 	d, ok := all[a.Device]
-	writable, has := d.writable[a.Name]
+	v, has := d.values[a.Name]
 	switch {
 	case !ok || a.Endpoint < d.named:
 		return nil
 	case a.Endpoint > d.named:
 		return fmt.Errorf("%v has no endpoint %d; its named values are at %d", a.Device, a.Endpoint, d.named)
 	case !has:
-		return fmt.Errorf("the profile of %v has no %s%s", a.Device, a.Name, tomlfile.DidYouMean(a.Name, slices.Sorted(maps.Keys(d.writable))))
-	case command && !writable:
+		return fmt.Errorf("the profile of %v has no %s%s", a.Device, a.Name, tomlfile.DidYouMean(a.Name, slices.Sorted(maps.Keys(d.values))))
+	case command && (!v.Writable || v.Action):
 		return fmt.Errorf("%s of %v is not a setting that can be written", a.Name, a.Device)
 	}
 	return nil
 }
 
+// checkUnit catches watts that are bound to kilowatts, or the reverse, with no scale.
+func (all profiledDevices) checkUnit(a dreams.Attribute, row dreams.Row) error {
+	d := all[a.Device]
+	has := d.values[a.Name].Unit
+	if a.Scale != 0 || a.Endpoint != d.named || !strings.EqualFold("k"+has, row.Unit) && !strings.EqualFold(has, "k"+row.Unit) {
+		return nil
+	}
+	return fmt.Errorf("%s is in %s and %v is in %s; give it a scale", a.Name, has, row.Point, row.Unit)
+}
+
 // siteDirectory is what the wiring file alone knows of a site's devices.
 type siteDirectory struct {
-	printer  *printer
+	name     func(tables.Address) string
 	profiled profiledDevices
 	meter    devices.Ref
 }
 
-func (d siteDirectory) Name(device tables.Address) string { return d.printer.device(device) }
+func (d siteDirectory) Name(device tables.Address) string { return d.name(device) }
 
 // Lacks takes a meter that is not on Modbus to have no more than the standard's table.
 func (d siteDirectory) Lacks(ref devices.Ref, attribute string) bool {
@@ -72,6 +83,6 @@ func (d siteDirectory) Lacks(ref devices.Ref, attribute string) bool {
 	if !ok {
 		return ref == d.meter
 	}
-	_, has := p.writable[attribute]
+	_, has := p.values[attribute]
 	return !has && (ref == d.meter || ref.Endpoint == p.named)
 }

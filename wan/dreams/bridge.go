@@ -142,9 +142,7 @@ func (b *Bridge) Run(ctx context.Context, l net.Listener) error {
 	wg.Wait()
 	for _, s := range b.stations {
 		s.drain(running)
-		s.mu.Lock()
-		s.unsaved.kept, s.unsaved.urgent = true, true
-		s.mu.Unlock()
+		s.windUp()
 		s.commit()
 	}
 	return err

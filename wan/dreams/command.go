@@ -107,7 +107,9 @@ func (s *station) judge(commands []dnp3.Command) []*order {
 		}
 		for _, d := range orders {
 			if o.output.duration != nil && d.point == *o.output.duration {
-				o.duration, d.paired = new(time.Duration(d.value)*time.Minute), true
+				if d.paired = true; d.output.admits(d.value) {
+					o.duration = new(time.Duration(d.value) * time.Minute)
+				}
 				o.refuse(d.status, d.reason)
 				d.refuse(o.status, o.reason)
 			}
@@ -131,7 +133,7 @@ func (s *station) parse(c dnp3.Command) *order {
 		}
 	}
 	if o.output = s.table.output(o.point); o.output == nil {
-		o.refuse(dnp3.NotSupported, s.lacks(o.point))
+		o.refuse(dnp3.NotSupported, s.noSuch(o.point))
 		return o
 	}
 	switch o.output.role {

@@ -32,7 +32,7 @@ func (s *station) shortenLimit(p Point, d time.Duration) {
 
 // date keeps a limit's time of day in step with its deadline, for a restart to find.
 func (s *station) date(l *limit) {
-	if !s.opts.Clock.Good() {
+	if l.failed || !s.opts.Clock.Good() { // the time of a retry is not worth a commit
 		return
 	}
 	until := s.timeOfDay(l.deadline)

@@ -100,11 +100,19 @@ func TestADurationAfterARestartWithNoClock(t *testing.T) {
 }
 
 func TestAFailedReleaseIsRepeatedAndReportedOnce(t *testing.T) {
-	withSite(t, microgrid(), func(r *rig) {
+	withRig(t, microgrid(), func(r *rig) {
+		disk := &countingStore{Store: r.store}
+		r.store = disk
+		r.begin()
 		r.operate(dnp3.Success, master.AO(1, 10), master.AO(2, 1))
 		time.Sleep(30 * time.Second)
 		r.kill(at(ems), true)
-		time.Sleep(90 * time.Second)
+		time.Sleep(20 * time.Second)
+		before := disk.flushes.Load()
+		time.Sleep(70 * time.Second)
+		if n := disk.flushes.Load() - before; n > 0 {
+			r.Errorf("the retries took %d flushes", n)
+		}
 		r.kill(at(ems), false)
 		time.Sleep(12 * time.Second)
 		r.wrote("A3 P=10", "A3 P=-32768")
@@ -123,6 +131,17 @@ func TestAFailedCommandLeavesTheEarlierDurationRunning(t *testing.T) {
 		r.kill(at(ems), false)
 		time.Sleep(time.Minute)
 		r.wrote("A3 MODE=0", "A3 REMOTE=1", "A3 REMOTE=0")
+	})
+}
+
+func TestACommandWhoseHoldIsNotTakenHasFailed(t *testing.T) {
+	withRig(t, microgrid(), func(r *rig) {
+		delete(r.states[at(ems)].Attrs, "REMOTE")
+		r.begin()
+		r.operate(dnp3.Success, master.DO(0, false))
+		time.Sleep(time.Second)
+		r.events("AI23=0", "AI23=1")
+		r.reported("DO0=0 failed")
 	})
 }
 

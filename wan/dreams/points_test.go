@@ -199,6 +199,20 @@ func TestFormulas(t *testing.T) {
 	})
 }
 
+func TestGroupsCanBeReadByThemselves(t *testing.T) {
+	withSite(t, microgrid(), func(r *rig) {
+		for header, want := range map[string]string{
+			"\x14\x00\x00\x00\x02": "g20v1 0-2", "\x15\x01\x06": "g21v1 0-19", "\x01\x02\x06": "g1v2 0-2",
+			"\x1E\x01\x00\x18\x1A": "g30v1 24-24, g30v1 26-26",
+		} {
+			if got := shape(r.read([]byte(header)...)); got != want {
+				r.Errorf("READ % X: got %s, want %s", header, got, want)
+			}
+		}
+		r.has(r.read(20, 0, 6), "CO0=123457 CO2=4000")
+	})
+}
+
 func TestSitesShareAConnectionAndNothingElse(t *testing.T) {
 	withRig(t, solar(), func(r *rig) {
 		r.cfg.Sites = append(r.cfg.Sites, dreams.Site{Address: 5, Master: 3, Profile: dreams.Storage, Meter: at(sensor)})

@@ -147,6 +147,8 @@ func (s *Site) Faults() []Fault {
 	for _, f := range slices.Sorted(maps.Keys(s.Plant)) {
 		if b := s.Plant[f]; !slices.Contains(t.figures, f) {
 			fault("plant."+string(f), "the %s profile has no use for it", s.Profile)
+		} else if len(b.Sum) == 0 && f == GeneratorsOK {
+			fault("plant."+string(f), "expected an attribute of each generator")
 		} else if len(b.Sum) == 0 && !(b.Constant > 0) {
 			fault("plant."+string(f), "expected a number above 0, or an attribute")
 		}
@@ -179,7 +181,7 @@ func (s *Site) whyNotBind(t *table, p Point) string {
 	case t.output(p) != nil:
 		return fmt.Sprintf("%v is an output; bind it under controls", p)
 	case row == nil:
-		return s.lacks(p)
+		return s.noSuch(p)
 	}
 	switch row.origin.(type) {
 	case timestamp, bandSetting:
@@ -192,7 +194,7 @@ func (s *Site) whyNotScale(t *table, p Point) string {
 	row := t.input(p)
 	switch scale := s.Scale[p]; {
 	case row == nil && t.output(p) == nil:
-		return s.lacks(p)
+		return s.noSuch(p)
 	case row == nil, p.Kind == DI, s.origin(row).own(), row.isTimestamp():
 		return fmt.Sprintf("%v is not a measured number", p)
 	case scale == 0, math.IsNaN(scale), math.IsInf(scale, 0):
@@ -207,11 +209,13 @@ func (s *Site) whyNotControl(t *table, p Point) string {
 	case t.input(p) != nil:
 		return fmt.Sprintf("%v is an input; bind it under points", p)
 	case o == nil:
-		return s.lacks(p)
+		return s.noSuch(p)
 	case o.role == setsBand:
 		return fmt.Sprintf("%v is the %s, which the gateway keeps itself", p, o.name)
 	case o.role == limitsTime:
 		return fmt.Sprintf("%v is the %s; give that a hold or a release instead", p, o.name)
+	case slices.ContainsFunc(slices.Concat(c.To, c.Hold), func(a Attribute) bool { return a.Name == "CLR" }):
+		return "any write to CLR would wipe a meter's totals"
 	case c.canExpire() && o.duration == nil:
 		return fmt.Sprintf("%v has no duration, so hold and release would never be used", p)
 	case c.canExpire() && len(c.To) == 0:
@@ -220,4 +224,4 @@ func (s *Site) whyNotControl(t *table, p Point) string {
 	return ""
 }
 
-func (s *Site) lacks(p Point) string { return fmt.Sprintf("the %s profile has no %v", s.Profile, p) }
+func (s *Site) noSuch(p Point) string { return fmt.Sprintf("the %s profile has no %v", s.Profile, p) }

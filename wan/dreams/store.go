@@ -92,6 +92,16 @@ func (s *station) takeBatch() (b batch, keys map[string][]byte) {
 	return b, keys
 }
 
+// windUp has the next commit save everything.
+func (s *station) windUp() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.unsaved.kept, s.unsaved.urgent = true, true
+	if len(s.held) > 0 {
+		s.log.Warn("DREAMS snapshots are lost, since the clock was never set", "snapshots", len(s.held))
+	}
+}
+
 // restore takes up what an earlier run left, as far as it fits the site as it is now.
 func (s *station) restore() {
 	kept := load[keptValues](s, "values")
