@@ -80,7 +80,7 @@ func (c *masterCmd) open(ctx context.Context, out io.Writer, passive bool) (*mas
 		return nil, err
 	}
 	return master.New(conn, master.Config{
-		Address: c.Master, Timeout: c.Timeout, Passive: passive,
+		Address: c.Master, Timeout: c.Timeout, Passive: passive, Only: []uint16{c.Outstation},
 		Record: func(r master.Record) { fmt.Fprintln(out, recordLine(r)) },
 	}), nil
 }

@@ -32,7 +32,7 @@ var ErrSkipped = errors.New("not tried")
 // real commands to the inverters, and takes the outstation's stored records.
 type Certification struct {
 	Dial       func(context.Context) (net.Conn, error)
-	Master     Config // without Record and Passive
+	Master     Config // its Record, Passive and Only are ignored
 	Outstation uint16
 	Profile    string // "renewable" if empty
 
@@ -117,12 +117,11 @@ func (r *run) dial(ctx context.Context) error {
 		return err
 	}
 	cfg := r.Master
-	cfg.Passive, cfg.Record = false, func(record Record) {
+	cfg.Passive, cfg.Only = false, []uint16{r.Outstation}
+	cfg.Record = func(record Record) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if record.Outstation == r.Outstation {
-			r.records = append(r.records[max(0, len(r.records)+1-maxRecords):], record)
-		}
+		r.records = append(r.records[max(0, len(r.records)+1-maxRecords):], record)
 	}
 	r.master = New(conn, cfg)
 	return nil

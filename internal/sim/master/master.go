@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -41,6 +42,8 @@ type Config struct {
 	// Passive leaves unsolicited responses unconfirmed and unrecorded, so that
 	// the outstation keeps them for the real master.
 	Passive bool
+	// Only, unless it is empty, makes the master passive towards all other outstations.
+	Only []uint16
 	// Record, if set, gets each fragment of data, in order, before it is confirmed.
 	Record func(Record)
 	// Trace, if set, sees each frame in either direction. Calls do not overlap.
@@ -170,7 +173,7 @@ func (m *Master) fragment(outstation uint16, raw []byte) error {
 	}
 	x := m.waiting
 	switch {
-	case f.Function == dnp3.UnsolicitedResponse && !m.cfg.Passive:
+	case f.Function == dnp3.UnsolicitedResponse && !m.cfg.Passive && (len(m.cfg.Only) == 0 || slices.Contains(m.cfg.Only, outstation)):
 	case f.Function == dnp3.Response && x != nil && !x.link && !x.finished &&
 		x.outstation == outstation && x.seq == f.Seq && f.First == (len(x.fragments) == 0):
 		x.fragments, x.seq = append(x.fragments, r), (x.seq+1)%16
