@@ -76,7 +76,7 @@ type Detector struct {
 	links      map[string]bool      // whether each module is up
 	listed     map[string]bool      // whether it has given its list in this run
 	returns    map[string]time.Time // when one of its devices was last heard again
-	day        bool
+	daylight   daylight
 	allResting bool
 
 	conditions map[subject]*condition
@@ -196,7 +196,7 @@ func (d *Detector) pass() []devices.Ref {
 	d.passed, d.nextPass = now, now.Add(d.settings.idleTick())
 	d.timer.Reset(d.settings.idleTick())
 
-	d.day = d.isDay()
+	d.daylight = d.daylightNow()
 	d.judgeLinks(now)
 	for _, dev := range d.devices {
 		if dev.silent() || !d.links[dev.Module] {

@@ -148,7 +148,7 @@ func (d *Detector) setContact(dev *device, c contact, now time.Time) {
 		d.returns[dev.Module] = now
 	}
 	if dev.contact = c; c == heard {
-		dev.excused = false
+		dev.excused, dev.changed = false, now
 		return
 	}
 	dev.forgetReadings()
@@ -229,8 +229,11 @@ func (d *Detector) hearMeter(dev *device, s devices.State, now time.Time) {
 	}
 	d.note(place, loss, now)
 	d.judgeVoltage(place, m, now)
-	if s.Ref == d.meter {
-		dev.Night.count(s.Attrs, d.counting, math.Inf(1))
-		d.hearLoad(s, m, now)
+	if s.Ref != d.meter {
+		d.disown(s.Ref)
+		return
 	}
+	dev.Metered, dev.watts = false, noSample // should it be a contactor's
+	dev.Night.count(s.Attrs, d.counting, math.Inf(1))
+	d.hearLoad(s, m, now)
 }

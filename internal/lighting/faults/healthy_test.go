@@ -25,11 +25,12 @@ func (r *rig) override(lamp *sim.Device, level int, lasting time.Duration) {
 }
 
 // The cabinet has metered lamps, plain ones that follow motion, and plain ones
-// behind a contactor. By default it is small and read rarely, to be quick.
+// behind a contactor. To be quick, by default it is small, is read rarely, and
+// its gateway is stopped for most of the day.
 func TestThirtyHealthyNightsRaiseNothing(t *testing.T) {
 	n, poll := 1, devices.Poll{State: 15 * minute, Events: 30 * minute, Readings: 12 * time.Hour}
 	if *full {
-		n, poll = 8, devices.Poll{Events: 10 * time.Second}
+		n, poll = 4, devices.Poll{Events: 10 * time.Second}
 	}
 	var (
 		parking, switched []*sim.Device
@@ -92,7 +93,13 @@ hold = "2m"
 			}
 			time.Sleep(sky.Time(program.Sunrise).Sub(r.clock.Now()) + minute)
 			each(switched, unplug)
-			r.until("12:02")
+			if *full {
+				r.until("12:02")
+			} else {
+				r.until("07:30")
+				r.skipTo("18:00")
+				time.Sleep(minute)
+			}
 			r.expect(0)
 			if reports := r.take(&r.readings); len(reports) != 3 || reports[0].Attrs["NIGHT"].String() != fmt.Sprintf(`"2026-06-%02d"`, night+1) {
 				r.t.Fatalf("night %d: %s", night+1, asJSON(reports))

@@ -87,7 +87,7 @@ func injectEach(t *testing.T, seed int) {
 		inject: func(r *rig) { r.cab.SetVoltage(120) }, mend: func(r *rig) { r.cab.SetVoltage(220) },
 		start: 6 * minute, end: 6 * minute,
 	}, {
-		want: "powerFactorTooLow A1", setup: setup{meter: true, endpoints: metered},
+		want: "powerFactorTooLow A1", setup: setup{meter: true, endpoints: metered}, warm: 5 * minute,
 		inject: func(r *rig) { r.cab.SetPowerFactor(0.6) }, mend: func(r *rig) { r.cab.SetPowerFactor(0.95) },
 		start: 6 * minute, end: 6 * minute, figures: map[string]float64{"PF": 60, "LIMIT": 80},
 	}, {

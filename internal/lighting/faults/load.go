@@ -36,16 +36,21 @@ func (d *Detector) survey(now time.Time) (v view, ok bool) {
 		}
 		ok = true
 		v.lamps += mix(uint64(dev.Address))
-		level := dev.level.value
+		level, age := dev.level.value, now.Sub(dev.changed)
+		if d.surelyOff(dev) {
+			level = 0
+		}
+		unread := !dev.level.known() || age < d.settings.settling() || dev.Metered && !dev.sinceChange
+		lost := dev.silent() || unread && dev.contact == heard && age > d.patience()
 		switch {
 		case !d.links[dev.Module]:
 			return v, false
-		case dev.silent() && d.resting(dev), dev.contact == heard && d.switchedOff(dev) && !dev.Metered:
+		case lost && d.resting(dev):
 			level = 0
-		case dev.silent(), !dev.Metered && d.troubled(dev.subject(LampFailure)):
+		case lost, !dev.Metered && level != 0 && d.troubled(dev.subject(LampFailure)):
 			level = doubtful
 			v.doubtful++
-		case !dev.level.known(), now.Sub(dev.changed) < d.settings.settling(), dev.Metered && !dev.sinceChange:
+		case unread, level > 0 && d.switchedOff(dev):
 			return v, false
 		case dev.watts.known():
 			v.metered += dev.watts.value
@@ -76,10 +81,15 @@ type watch struct {
 func (d *Detector) hearLoad(s devices.State, m mains, now time.Time) {
 	v, ok := d.survey(now)
 	watts := math.Abs(number(s.Attrs, "W"))
+	switch {
+	case v.lamps == 0 && d.settings.Meter != 0: // nothing on its circuits is known to dim
+		d.judgePowerFactor(subject{ref: s.Ref}, s.Attrs, 100, now)
+	case ok && d.trustsMeter():
+		d.judgePowerFactor(subject{ref: s.Ref}, s.Attrs, v.level, now)
+	}
 	if !ok || math.IsNaN(watts) {
 		return
 	}
-	d.judgePowerFactor(subject{ref: s.Ref}, s.Attrs, v.level, now)
 	d.fitModel(v)
 
 	w := &d.watch
@@ -123,6 +133,15 @@ func (d *Detector) fitModel(v view) {
 func (d *Detector) forgetLoads() {
 	d.model, d.watch, d.modelChanged = model{Relearn: d.settings.Relearn}, watch{}, true
 	d.dismiss(relearnt, func(c *condition) bool { return c.name == TotalPowerTooLow || c.name == TotalPowerTooHigh })
+}
+
+// disown ends what only the cabinet's meter is judged for, at a meter that no longer is.
+func (d *Detector) disown(meter devices.Ref) {
+	for _, name := range [...]Name{TotalPowerTooLow, TotalPowerTooHigh, PowerFactorTooLow} {
+		if s := (subject{name: name, ref: meter}); d.troubled(s) {
+			d.dismiss(relearnt, func(c *condition) bool { return c.subject == s })
+		}
+	}
 }
 
 // sceneOf returns nil for a new scene that cannot be learnt now.

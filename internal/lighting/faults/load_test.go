@@ -119,3 +119,26 @@ func TestAFixedLimitFindsLoadThatWasThereFromTheStart(t *testing.T) {
 		r.expect(9*minute, "end totalPowerTooHigh A1")
 	})
 }
+
+func TestLampsOnATimeSwitchOfTheirOwn(t *testing.T) {
+	s := setup{at: "07:00", endpoints: plain, meter: true, program: unprogrammed, wiring: "[faults]\nswitched = ['all']"}
+	s.prepare = func(r *rig) { each(r.lamps, unplug) }
+	run(t, s, func(r *rig) {
+		r.expect(20 * minute)
+		r.skipTo("18:25")
+		each(r.lamps, plugIn) // before sunset
+		r.expect(70 * minute)
+		r.skipTo("07:00")
+		r.expect(12*minute, "start totalPowerTooHigh/contactor A1")
+	})
+}
+
+func TestALoadFaultEndsWhenItsMeterIsNoLongerTheCabinets(t *testing.T) {
+	run(t, setup{endpoints: plain, meter: true}, func(r *rig) {
+		r.expect(18 * minute)
+		burnOut(r.lamps[0])
+		r.expect(9*minute, "start totalPowerTooLow A1")
+		r.rewire("[faults]\nmeter = '00000000000000A2'")
+		r.expect(2*minute, "end totalPowerTooLow A1 relearnt")
+	})
+}

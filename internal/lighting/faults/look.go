@@ -38,7 +38,7 @@ func (d *Detector) suspects(now time.Time) (refs []devices.Ref) {
 			continue
 		}
 		d.hurry(d.settings.tick())
-		if d.isLamp(c) && c.name != CommunicationFailure && len(lamps) <= maxLooks {
+		if d.isLamp(c) && !c.isRipe() && c.name != CommunicationFailure && len(lamps) <= maxLooks {
 			if dev := d.devices[c.ref.Device]; !slices.Contains(lamps, dev) {
 				lamps = append(lamps, dev)
 			}

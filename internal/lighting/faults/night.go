@@ -84,7 +84,7 @@ func (d *Detector) accrue(dev *device, now time.Time) {
 			t.Burned += hours
 			t.WattHours += hours * dev.watts.value
 		}
-	case level > 0 && dev.health.value != 0 && !d.switchedOff(dev):
+	case level > 0 && dev.health.value != 0 && !d.surelyOff(dev):
 		t.Burned += hours
 		t.FullHours += hours * level / 100
 	}
@@ -127,8 +127,8 @@ func (d *Detector) turnNight() {
 }
 
 // report returns a reading for each group that has lamps.
-func (d *Detector) report(night program.Date) (readings []wan.Update) {
-	sky := d.cfg.Site.Sky(night)
+func (d *Detector) report(date program.Date) (readings []wan.Update) {
+	sky := d.cfg.Site.Sky(date)
 	groups := d.cfg.Roster.Groups()
 	everyone := func() []tables.Address { return d.lamps(func(*device) bool { return true }) }
 	learnt := d.model.lampWatts()
@@ -145,7 +145,7 @@ func (d *Detector) report(night program.Date) (readings []wan.Update) {
 			continue
 		}
 		attrs := sum.attrs(sky.End.Sub(sky.Start))
-		attrs["NIGHT"] = tables.Text(night.String())
+		attrs["NIGHT"] = tables.Text(date.String())
 		if name == roster.All && meter != nil && meter.Night.measured() {
 			attrs["CABINET.KWH"] = tables.Number(round(meter.Night.KWh, 2))
 		}

@@ -83,19 +83,21 @@ func (d *Detector) excuse() {
 // resting reports whether the device may well be without power: a lamp whose
 // target is 0, and by day whatever has no target.
 func (d *Detector) resting(dev *device) bool {
-	if !dev.IsLamp {
-		return d.allResting || d.day
-	}
+	return !dev.IsLamp && d.allResting || d.restsFrom(dev, twilight)
+}
+
+func (d *Detector) restsFrom(dev *device, least daylight) bool {
 	if target, ok := d.target(dev); ok {
 		return target == 0
 	}
-	return d.day
+	return d.daylight >= least
 }
 
-// switchedOff reports whether the wiring file says that the device has no power now.
-func (d *Detector) switchedOff(dev *device) bool {
-	return dev.switched && d.resting(dev)
-}
+// switchedOff reports whether, by the wiring file, the device may have no power now.
+func (d *Detector) switchedOff(dev *device) bool { return dev.switched && d.resting(dev) }
+
+// surelyOff is switchedOff without the twilight.
+func (d *Detector) surelyOff(dev *device) bool { return dev.switched && d.restsFrom(dev, broadDay) }
 
 // markSwitched follows the groups, which the central server may replace at any time.
 func (d *Detector) markSwitched() {
@@ -113,16 +115,31 @@ func (d *Detector) markSwitched() {
 	}
 }
 
-// isDay errs on the side of day: a time switch or a photocell is not exact,
-// and without a clock it may be any time.
-func (d *Detector) isDay() bool {
+// daylight is how likely a time switch or a photocell is to have its lamps on.
+type daylight uint8
+
+const (
+	night    daylight = iota
+	twilight          // they may be either; so it is without a clock
+	broadDay
+)
+
+func (d *Detector) daylightNow() daylight {
 	if !d.cfg.Clock.Good() {
-		return true
+		return twilight
 	}
 	now := d.cfg.Clock.Now()
-	if d.cfg.Site.Position != nil {
-		return d.cfg.Site.Position.Elevation(now) > -9
-	}
 	hour := now.In(d.cfg.Site.Location).Hour()
-	return 4 <= hour && hour < 20
+	dark, light := hour < 4 || hour >= 20, 8 <= hour && hour < 16
+	if p := d.cfg.Site.Position; p != nil {
+		degrees := p.Elevation(now)
+		dark, light = degrees < -9, degrees > 9
+	}
+	switch {
+	case dark:
+		return night
+	case light:
+		return broadDay
+	}
+	return twilight
 }
