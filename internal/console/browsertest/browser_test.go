@@ -30,6 +30,10 @@ func startBrowser(t *testing.T) browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(testkit.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		// Processes and windows that the test has no use for would take half of its time.
+		chromedp.Flag("disable-features", "Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI,"+
+			"SpareRendererForSitePerProcess,BackForwardCache,RenderDocument"),
+		chromedp.Flag("disable-site-isolation-trials", true), chromedp.Flag("disable-smooth-scrolling", true),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), // without which Chromium does not run as root
 		chromedp.Flag("host-resolver-rules", "MAP rebound.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 	)
@@ -73,7 +77,7 @@ func (b browser) open(url string) { b.Helper(); b.do(url, chromedp.Navigate(url)
 
 func (b browser) phone() {
 	b.Helper()
-	b.do("becoming a phone", chromedp.EmulateViewport(360, 740, chromedp.EmulateMobile, chromedp.EmulateScale(1.5)))
+	b.do("becoming a phone", chromedp.EmulateViewport(360, 740, chromedp.EmulateMobile))
 }
 
 func (b browser) desktop() {
@@ -117,7 +121,7 @@ func (b browser) counts(selector string, n int) {
 func (b browser) until(expression string) {
 	b.Helper()
 	var err error
-	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
 		var holds bool
 		if holds, err = chromedp.Run(b.tab, chromedp.Evaluate[bool]("Boolean("+expression+")")); holds {
 			return
