@@ -51,7 +51,7 @@ func signIn(b browser, c *cabinet) {
 func glance(b browser, c *cabinet) {
 	b.sees(tile(c.lamps[0]), "60%")
 	b.sees(tile(c.lamps[2]), "30%")
-	b.sees("#census", "共 24 盞，24 盞點亮")
+	b.sees("#census", "共 24 盞，24 盞開啟")
 	b.sees("#clock", "2026-06-01 23:2") // the cabinet's, whatever the browser's zone
 	b.counts("#links .card.good", 3)
 	b.sees("#links .card.warn", "DREAMS")

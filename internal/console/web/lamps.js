@@ -30,7 +30,7 @@ function tile(device, small) {
   return h(["button.tile", ...classes.filter(Boolean)].join("."),
     { "data-device": device.device, title: label, "aria-label": label, style: lit && `--level: ${lamp.level}%` },
     caption(device, small),
-    !small && h("b", null, state));
+    !small && h("b", null, online && faults.length > 0 ? t("legend.fault") : state));
 }
 
 const kinds = (device) => [...new Set(device.clusters.map((cluster) => term("cluster", cluster, `#${cluster}`)))].join(" · ");

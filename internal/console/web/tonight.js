@@ -6,7 +6,7 @@ import { groupName, hourMinute, level, now } from "./format.js";
 import { t } from "./i18n.js";
 import { poll } from "./net.js";
 
-let night;
+let night, clockGood;
 
 // nearestMinute rounds as an almanac does, and keeps the time's own offset.
 const nearestMinute = (time) => hourMinute(new Date(Date.parse(`${time.slice(0, 19)}Z`) + 30_000).toISOString());
@@ -33,7 +33,7 @@ function draw() {
   fill($("tonight"),
     h("div.heading", null, h("h2", null, t("tonight.title")), h("span.muted", null, sun.join(" · "))),
     night.groups.length === 0
-      ? h("p.empty", null, t("tonight.none"))
+      ? h("p.empty", null, t(clockGood ? "tonight.none" : "tonight.unknown"))
       : [timeAxis(from, to, 6), night.groups.map((plan) => timeline(plan, scale(from, to)))]);
 }
 
@@ -41,4 +41,7 @@ poll(() => "api/tonight", 15_000, (data) => {
   night = data;
   draw();
 });
-on("status", draw); // which moves the line for now
+on("status", (status) => {
+  clockGood = status.clock_good;
+  draw(); // which moves the line for now
+});

@@ -83,7 +83,7 @@ export default {
   "dreams.never": "No master yet",
 
   "lamps.title": "Lamps",
-  "lamps.census": "{lit} of {n} lit",
+  "lamps.census": "{lit} of {n} on",
   "lamps.group": "Group",
   "lamps.command": "Control group",
   "lamps.show": "Show",
@@ -93,7 +93,7 @@ export default {
   "show.lamps": "Any state",
   "show.trouble": "Faulty or offline",
   "show.override": "Set by hand",
-  "legend.lit": "Lit",
+  "legend.lit": "On",
   "legend.off": "Off",
   "legend.fault": "Fault",
   "group.all": "All lamps",
@@ -188,6 +188,7 @@ export default {
 
   "tonight.title": "Tonight",
   "tonight.none": "No program runs tonight.",
+  "tonight.unknown": "Tonight is not known until the clock is set.",
   "sunset": "Sunset",
   "sunrise": "Sunrise",
   "power.title": "Power, last 24 hours",

@@ -83,7 +83,7 @@ export default {
   "dreams.never": "主站尚未連入",
 
   "lamps.title": "燈具",
-  "lamps.census": "共 {n} 盞，{lit} 盞點亮",
+  "lamps.census": "共 {n} 盞，{lit} 盞開啟",
   "lamps.group": "群組",
   "lamps.command": "群組控制",
   "lamps.show": "顯示",
@@ -93,8 +93,8 @@ export default {
   "show.lamps": "不限狀態",
   "show.trouble": "故障或離線",
   "show.override": "手動控制中",
-  "legend.lit": "點亮",
-  "legend.off": "熄滅",
+  "legend.lit": "開啟",
+  "legend.off": "關閉",
   "legend.fault": "故障",
   "group.all": "全部燈具",
   "group.named": "群組 {name}",
@@ -188,6 +188,7 @@ export default {
 
   "tonight.title": "今晚排程",
   "tonight.none": "今晚沒有排程。",
+  "tonight.unknown": "系統時間校正後才能排定今晚的時程。",
   "sunset": "日落",
   "sunrise": "日出",
   "power.title": "近 24 小時用電",
