@@ -36,12 +36,22 @@ type Bus struct {
 	nextProbe time.Time
 }
 
-// The monitor is in this process, so nothing is gained by small transfers. One
-// mapping takes a whole table, whose values are thus all of one poll.
-var (
-	link     = fieldproto.Config{Stream: fieldproto.Reliable, CRC: fieldproto.CRCFFFF}
-	protocol = tables.Protocol{MaxLen: 2000, Timeout: 20, MapCap: 8, MapSize: uint16(tables.Named.MaxSize())}
-)
+var link = fieldproto.Config{Stream: fieldproto.Reliable, CRC: fieldproto.CRCFFFF}
+
+// maxBuffers is enough for one command to each inverter of a DREAMS site.
+const maxBuffers = 64
+
+// protocol returns the module's limits. One mapping takes a whole table, whose
+// values are thus all of one poll. There is a buffer for each endpoint, so that
+// what can be answered at once does not wait behind what needs the line.
+func (b *Bus) protocol() tables.Protocol {
+	size, _ := tables.ForCluster(tables.ThreePhaseMeter).Size()
+	endpoints := 1
+	for _, d := range b.devices {
+		size, endpoints = max(size, len(d.named.blank)), endpoints+1+len(d.clusters())
+	}
+	return tables.Protocol{MaxLen: 2000, Timeout: 20, MapCap: uint16(min(endpoints, maxBuffers)), MapSize: uint16(size)}
+}
 
 // New returns a bus that does nothing until [Bus.Run].
 func New(cfg Config) (*Bus, error) {
@@ -58,8 +68,7 @@ func New(cfg Config) (*Bus, error) {
 	if cfg.Transport == Serial {
 		info.Type = "MBSB"
 	}
-	b.module = module.New(module.Config{Info: info, Protocol: protocol, EventCap: -1}, field{b})
-	b.line = &line{endpoint: endpoint, trace: cfg.Trace, log: b.log, module: b.module}
+	b.line = &line{endpoint: endpoint, trace: cfg.Trace, log: b.log}
 	for _, c := range cfg.Devices {
 		d, err := b.newDevice(c, info.Type)
 		if err != nil {
@@ -67,6 +76,8 @@ func New(cfg Config) (*Bus, error) {
 		}
 		b.devices = append(b.devices, d)
 	}
+	b.module = module.New(module.Config{Info: info, Protocol: b.protocol(), EventCap: -1}, field{b})
+	b.line.module = b.module
 	return b, b.list()
 }
 

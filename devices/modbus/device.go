@@ -149,7 +149,7 @@ func (d *device) polled(s *snapshot) {
 		return
 	}
 	d.latest = s
-	if d.due = d.due.Add(d.Poll); d.due.Before(s.ended) { // in step, if it can be
+	if d.due = d.due.Add(d.Poll); d.due.Before(s.ended.Add(-d.Poll / 2)) { // in step, unless far behind
 		d.due = s.ended
 	}
 }

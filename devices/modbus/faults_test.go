@@ -51,22 +51,24 @@ func (r *rig) use(t Transport) {
 
 func TestDeadDevicesCostTheirNeighbourNoSample(t *testing.T) {
 	bubble(t, func(r *rig) {
-		for unit := range uint8(6) {
+		for unit := range uint8(12) {
 			r.add(unit+2, "s6-300", nil)
 		}
 		r.meter(metersim.S6300Config{})
 		r.start()
-		probes := r.watch(func(req metersim.Request) bool { return req.Unit == 2 })
+		time.Sleep(10 * time.Second)
+		probes := r.watch(func(req metersim.Request) bool { return req.Unit != 1 })
 		if missed := r.sample(1, 2, 60, nil); missed > 0 {
 			r.t.Errorf("missed %d samples", missed)
 		}
-		if n := len(probes()); n < 4 || n > 10 || slices.ContainsFunc(probes(), func(p metersim.Request) bool { return p.Count != 1 }) {
+		const inAQuarterMinute = 48 // at a time-out each
+		if n := len(probes()); n < 24 || n > inAQuarterMinute || slices.ContainsFunc(probes(), func(p metersim.Request) bool { return p.Count != 1 }) {
 			r.t.Errorf("probes in a minute: %v", probes())
 		}
 		_, err := r.tryGet(2, 1)
 		r.expectCode(err, fieldproto.CodeDeviceTimeout)
-		if n := r.log.count("cannot be read"); n != 6 {
-			r.t.Errorf("%d warnings for 6 dead devices", n)
+		if n := r.logged("cannot be read"); n != 12 {
+			r.t.Errorf("%d warnings for 12 dead devices", n)
 		}
 	})
 }
@@ -229,8 +231,8 @@ func TestRefusedRegistersAreNullAndNotTheirLastValues(t *testing.T) {
 		})
 		r.expect(r.get(1, 2), numbers{"V.R": null, "V": 220, "WH": 9000})
 		time.Sleep(3 * time.Second)
-		if r.log.count("A.R to HZ.T (76 registers at 0x1000): exception 04") != 1 || r.bus.Status().Exceptions < 2 {
-			r.t.Errorf("%+v, log:\n%s", r.bus.Status(), &r.log.text)
+		if r.logged("A.R to HZ.T (76 registers at 0x1000): exception 04") != 1 || r.bus.Status().Exceptions < 2 {
+			r.t.Errorf("%+v, log:\n%s", r.bus.Status(), &r.log)
 		}
 		all.Store(true)
 		_, err := r.tryGet(1, 2)
@@ -256,8 +258,8 @@ func TestAPortThatComesAndGoes(t *testing.T) {
 			_, err := r.tryGet(1, 1)
 			r.expectCode(err, fieldproto.CodeFieldDown)
 			time.Sleep(time.Minute)
-			if s := r.bus.Status(); s.Err == nil || s.LinkFailures != uint64(round+1) || r.log.count("cannot be reached") != round+1 {
-				r.t.Errorf("%+v, log:\n%s", s, &r.log.text)
+			if s := r.bus.Status(); s.Err == nil || s.LinkFailures != uint64(round+1) || r.logged("cannot be reached") != round+1 {
+				r.t.Errorf("%+v, log:\n%s", s, &r.log)
 			}
 			plugged.Store(true)
 			r.expect(r.get(1, 1), numbers{"V": 220})

@@ -89,13 +89,14 @@ func TestOnACrowdedBusTheSampledMeterGoesFirst(t *testing.T) {
 		r.start()
 		time.Sleep(6 * time.Second)
 		r.sample(3, 2, 2, nil)
+		polls := r.watch(func(req metersim.Request) bool { return req.Unit == 3 && req.Address == 0x105A })
 		missed := r.sample(3, 2, 30, func(s devices.State) {
 			if age := ages[2](s); age > 2*time.Second {
 				r.t.Errorf("a sample is %v old", age)
 			}
 		})
-		if missed > 1 {
-			r.t.Errorf("missed %d of 30", missed)
+		if missed > 1 || len(polls()) < 29 {
+			r.t.Errorf("missed %d of 30, and polled %d times", missed, len(polls()))
 		}
 		if s, err := r.monitor.Get(r.t.Context(), ref(5, 2)); err != nil || ages[4](s) > 2*time.Second {
 			r.t.Errorf("another meter: %v, %v old", err, ages[4](s))

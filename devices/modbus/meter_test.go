@@ -46,8 +46,8 @@ func TestEachWiringHasItsClusterInEitherWordOrder(t *testing.T) {
 					r.expect(meter, numbers{"W": 6000, "VA": 7500, "VAR": -4500, "PF": 80, "HZ": 60, "SMPL": 1, "SKWH": null, "HOUR": null})
 					r.expect(full, c.full)
 					r.expect(full, numbers{"W": 6000, "VAR": -4500, "PF": -80, "HZ": 59.98, "CT.RATIO": 20, "WIRING": float64(wiring)})
-					if n := r.log.count("level=WARN"); n > 0 {
-						r.t.Errorf("warnings in a sound start:\n%s", &r.log.text)
+					if n := r.logged("level=WARN"); n > 0 {
+						r.t.Errorf("warnings in a sound start:\n%s", &r.log)
 					}
 				})
 			})
@@ -129,8 +129,8 @@ func TestAMeterWithoutHarmonicsStaysOnline(t *testing.T) {
 				})
 				r.start()
 				r.expect(r.get(1, 2), numbers{"THD.V": null, "THD.A.R": null, "MAX.W": 6600, "W": 6600})
-				if d, _ := r.monitor.Device(1); !d.Online || r.bus.Status().Exceptions != 0 || r.log.count("WARN") != 0 {
-					r.t.Errorf("online %v, %+v, log:\n%s", d.Online, r.bus.Status(), &r.log.text)
+				if d, _ := r.monitor.Device(1); !d.Online || r.bus.Status().Exceptions != 0 || r.logged("WARN") != 0 {
+					r.t.Errorf("online %v, %+v, log:\n%s", d.Online, r.bus.Status(), &r.log)
 				}
 			})
 		})

@@ -18,6 +18,7 @@ import (
 	"lampgate/fieldproto"
 	"lampgate/internal/mbdevice"
 	"lampgate/internal/sim/metersim"
+	"lampgate/internal/testkit"
 	"lampgate/tables"
 )
 
@@ -30,25 +31,11 @@ type rig struct {
 	cfg     Config
 	bus     *Bus
 	monitor *devices.Monitor
-	log     lines
+	log     testkit.Output
 }
 
-type lines struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *lines) Write(b []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(b)
-}
-
-func (l *lines) count(text string) int {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return strings.Count(l.text.String(), text)
-}
+// logged counts a text in the log.
+func (r *rig) logged(text string) int { return strings.Count(r.log.String(), text) }
 
 func bubble(t *testing.T, test func(*rig)) {
 	t.Helper()

@@ -12,10 +12,11 @@ import (
 // Of all that is due, what has been due longest goes first, as if it had come
 // due this much later. So some go ahead of others, and none waits for ever.
 const (
+	meterHandicap   = -3 * time.Second // for a meter that someone has just read, as DREAMS does each second
 	writeHandicap   = -2 * time.Second
-	watchedHandicap = 0 // for a device that someone has just read, as DREAMS does each second
-	idleHandicap    = 2 * time.Second
-	silentHandicap  = 3 * time.Second
+	watchedHandicap = 0 // for any other device that has just been read
+	silentHandicap  = 2 * time.Second
+	idleHandicap    = time.Minute // the next read will make it a watched one
 )
 
 // A job is one request that is no part of a poll.
@@ -43,7 +44,7 @@ func (e errand) Do(ctx context.Context, req mbwire.Request, t mbwire.Timing) ([]
 	}}
 	e.mu.Lock()
 	if e.device.failure != nil {
-		j.place = time.Now().Add(idleHandicap)
+		j.place = time.Now().Add(silentHandicap)
 	}
 	e.jobs = append(e.jobs, j)
 	e.mu.Unlock()
@@ -132,13 +133,14 @@ func (b *Bus) next(now time.Time) (j *job, d *device, wait time.Duration) {
 
 // place orders a device among those that are due.
 func (d *device) place(now time.Time) time.Time {
+	watched := d.there && now.Sub(d.wanted) < 2*d.Poll
 	switch {
-	case d.failure != nil:
-		return d.due.Add(silentHandicap)
-	case !d.asked && d.Profile.IsMeter(): // the device list waits for its wiring
-		return d.due.Add(writeHandicap)
-	case d.there && now.Sub(d.wanted) < 2*d.Poll:
+	case d.Profile.IsMeter() && (watched || !d.asked): // at first, the device list waits for its wiring
+		return d.due.Add(meterHandicap)
+	case watched:
 		return d.due.Add(watchedHandicap)
+	case !d.there:
+		return d.due.Add(silentHandicap)
 	}
 	return d.due.Add(idleHandicap)
 }

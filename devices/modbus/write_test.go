@@ -107,7 +107,7 @@ func TestAPlantTakesALimitInTimeThoughSomeInvertersAreDead(t *testing.T) {
 		var sampler sync.WaitGroup
 		defer sampler.Wait()
 		sampler.Go(func() {
-			if missed := r.sample(1, 2, 15, nil); missed > 5 {
+			if missed := r.sample(1, 2, 15, nil); missed > 2 {
 				r.t.Errorf("missed %d samples", missed)
 			}
 		})

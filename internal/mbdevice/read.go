@@ -92,7 +92,7 @@ func read(name string, file *tomlfile.File) (*Profile, error) {
 func short(key tomlfile.Value, limit int) string {
 	text, _ := key.Text()
 	if len(text) > limit || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' }) {
-		key.Faultf("expected one line of at most %d bytes", limit)
+		key.Faultf("expected one line of at most %d bytes, and this has %d; a Chinese character takes 3", limit, len(text))
 	}
 	return text
 }
