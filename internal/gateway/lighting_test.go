@@ -2,10 +2,13 @@ package gateway
 
 import (
 	"context"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"lampgate/fieldproto"
+	"lampgate/internal/clock"
 	"lampgate/internal/lighting"
 	"lampgate/internal/sim"
 	"lampgate/wan"
@@ -294,5 +297,25 @@ func TestABlinkRestoresTheLampAndIsNoOverride(t *testing.T) {
 		if err != nil || ok != 4 || len(failed) != 1 || failed[0].Code != wan.CodeNoAnswer {
 			t.Errorf("the group: %d, %v, %v", ok, failed, err)
 		}
+	})
+}
+
+// On this line, a lamp's read or write takes about a twelfth of a second.
+func TestLampsAreLitBeforeTheirMetersAreRead(t *testing.T) {
+	const lamps = 96
+	synctest.Test(t, func(t *testing.T) {
+		cab := sim.NewCabinet(1)
+		t.Cleanup(cab.Close)
+		plc := cab.NewModule(sim.ModuleConfig{Latency: 20 * time.Millisecond, Link: fieldproto.Config{Baud: 9600}})
+		plc.Add(cab.NewLamps(sim.FirstLamp, lamps)...)
+		wiring := baseWiring + "baud = 9600\n" + strings.Replace(avenueProgram, "street", "all", 1)
+		startRig(t, wiring, Options{Clock: clock.At(june("1 20:00:00")), Links: map[string]Dialer{"plc": plc.Dial}})
+		start := time.Now()
+		for cab.Watts() < lamps*90-1 {
+			if time.Sleep(time.Second); time.Since(start) > lamps*time.Second/4 {
+				t.Fatalf("after %v the street draws only %g W", time.Since(start), cab.Watts())
+			}
+		}
+		t.Log("lit after", time.Since(start))
 	})
 }

@@ -102,7 +102,7 @@ func (c *Controller) flash(ctx context.Context, l *lamp, b *blink) error {
 	before := slices.Clone(l.outputs)
 	c.mu.Unlock()
 	for i, o := range before {
-		reply := c.cfg.Field.Start(ctx, request(wan.Get, l.ref(o.endpoint), nil))()
+		reply := c.cfg.Field.Start(ctx, request(l.ref(o.endpoint), nil))()
 		if err := reply.Err(); err != nil {
 			return err
 		}

@@ -34,7 +34,7 @@ type line struct {
 	busy  int
 }
 
-// A write is a set of one endpoint.
+// A write is a set of one endpoint, or a get if it has no attrs.
 type write struct {
 	ref   devices.Ref
 	attrs tables.Attrs
@@ -67,6 +67,8 @@ func (c *Controller) due(ch *chore) []write {
 		return nil
 	case ch == &l.timing:
 		return c.timerWrites(l)
+	case len(l.questions()) > 0:
+		return l.questions()
 	default:
 		return l.writes(c.corrections(l))
 	}
@@ -118,11 +120,18 @@ func (c *Controller) startChores(ctx context.Context) {
 		for line.busy < perLine && len(line.queue) > 0 {
 			ch := line.queue[0]
 			line.queue[0], line.queue, ch.queued = nil, line.queue[1:], false
-			if writes := c.due(ch); len(writes) > 0 {
-				ch.busy, ch.tries = true, min(ch.tries+1, 16)
-				line.busy++
-				jobs = append(jobs, job{ch, line, writes})
+			writes := c.due(ch)
+			switch {
+			case len(writes) == 0:
+				continue
+			case writes[0].attrs == nil:
+				ch.lamp.asked = true
+			default:
+				ch.tries = min(ch.tries+1, 16)
 			}
+			ch.busy = true
+			line.busy++
+			jobs = append(jobs, job{ch, line, writes})
 		}
 	}
 	c.mu.Unlock()
@@ -145,7 +154,7 @@ func (c *Controller) startChores(ctx context.Context) {
 func (c *Controller) startWrites(ctx context.Context, writes []write, expires time.Time) func() []wan.Reply {
 	waits := make([]func() wan.Reply, len(writes))
 	for i, w := range writes {
-		r := request(wan.Set, w.ref, w.attrs)
+		r := request(w.ref, w.attrs)
 		r.Expires = expires
 		waits[i] = c.cfg.Field.Start(ctx, r)
 	}
@@ -162,14 +171,14 @@ func (c *Controller) finishChore(ch *chore, writes []write, replies []wan.Reply)
 	ch.busy = false
 	for i, w := range writes {
 		if err := replies[i].Err(); err != nil {
-			c.log.Debug("a lamp could not be written", "endpoint", w.ref, "try", ch.tries, "err", err)
-		} else if ch.lamp.online {
+			c.log.Debug("a lamp could not be reached", "endpoint", w.ref, "try", ch.tries, "err", err)
+		} else if ch.lamp.online && w.attrs != nil { // a reading comes to Updated
 			ch.lamp.assume(w)
 		}
 	}
 	const patience = 5
 	switch ch.tries {
-	case 0: // urged meanwhile
+	case 0: // it only asked, or was urged meanwhile
 		c.consider(ch)
 		return
 	case patience:

@@ -128,7 +128,7 @@ func (c *Controller) turn(ctx context.Context) time.Duration {
 	reads := c.sensors.due(c.listed)
 	c.mu.Unlock()
 	for _, read := range reads {
-		done := c.cfg.Field.Start(ctx, request(wan.Get, read.ref, nil))
+		done := c.cfg.Field.Start(ctx, request(read.ref, nil))
 		c.background.Go(func() {
 			done() // the reading comes to Updated
 			c.mu.Lock()
@@ -221,7 +221,12 @@ func (c *Controller) Tonight() (program.Date, bool) {
 // Plan returns the night that begins on date, for every group.
 func (c *Controller) Plan(date program.Date) program.Plan { return c.Rules().Plan(c.cfg.Site, date) }
 
-func request(verb wan.Verb, ref devices.Ref, attrs tables.Attrs) wan.Request {
+// request returns a set of attrs, or a get if there are none.
+func request(ref devices.Ref, attrs tables.Attrs) wan.Request {
+	verb := wan.Set
+	if attrs == nil {
+		verb = wan.Get
+	}
 	return wan.Request{Verb: verb, Source: "program", Device: ref.Device.String(), Endpoint: ref.Endpoint, Attrs: attrs}
 }
 

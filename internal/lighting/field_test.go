@@ -44,9 +44,12 @@ func newField(lamps int) *field {
 }
 
 func (f *field) Start(_ context.Context, r wan.Request) func() wan.Reply {
+	address, _ := tables.ParseAddress(r.Device)
+	if r.Verb == wan.Get {
+		return func() wan.Reply { f.read(address); return r.Confirm() }
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	address, _ := tables.ParseAddress(r.Device)
 	asked, _ := r.Attrs["LEVEL"].Number()
 	level, ok := f.keep(asked)
 	f.writes, f.flying, f.peak = f.writes+1, f.flying+1, max(f.peak, f.flying+1)

@@ -17,7 +17,8 @@ type lamp struct {
 	timers  []timer
 	target  Target
 
-	online bool
+	online bool  // until the monitor says otherwise
+	asked  bool  // its unknown outputs have been asked for
 	unread uint8 // sweeps that found it online with an output unknown
 
 	commands []*command // under way, in order; the lamp is theirs meanwhile
@@ -74,7 +75,7 @@ func newLamp(d devices.Device) *lamp {
 	if len(outputs)+len(timers) == 0 {
 		return nil
 	}
-	l := &lamp{address: d.Address, outputs: outputs, timers: timers}
+	l := &lamp{address: d.Address, outputs: outputs, timers: timers, online: true}
 	l.lighting, l.timing = chore{lamp: l}, chore{lamp: l}
 	return l
 }
@@ -130,7 +131,7 @@ func (c *Controller) Updated(state devices.State, _ bool) {
 
 // forget notes that the lamp has stopped answering. It may come back from a power cut.
 func (l *lamp) forget() {
-	l.online, l.unread = false, 0
+	l.online, l.asked, l.unread = false, false, 0
 	for i := range l.outputs {
 		l.outputs[i].belief = unknown
 	}
@@ -166,6 +167,17 @@ func (c *Controller) sweepUnread(now time.Time) {
 			c.consider(&l.lighting)
 		}
 	}
+}
+
+// questions returns reads of the outputs that are unknown. The monitor would
+// come to them, but only in turn with every meter on the line.
+func (l *lamp) questions() (reads []write) {
+	for _, o := range l.outputs {
+		if o.belief == unknown && !l.asked && l.target.Reason != "" {
+			reads = append(reads, write{ref: l.ref(o.endpoint)})
+		}
+	}
+	return reads
 }
 
 // corrections returns the outputs that are wrong, with the values that are right.
