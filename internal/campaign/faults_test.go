@@ -105,6 +105,7 @@ func (b *box) breakUplink(mode mqttsim.Mode, d time.Duration) {
 	if b.broker.Dials() == dials {
 		b.fail("the gateway did not notice that the uplink was dead")
 	}
+	b.broker.Cut() // or the broker would take messages out of turn, having dropped those before them
 	b.setUplink(mqttsim.Up)
 	b.awaitControl()
 }

@@ -28,7 +28,8 @@ type cabinet struct {
 	close func()
 }
 
-func startCabinet(id string, brokers []string, dir string) (*cabinet, error) {
+// startCabinet adds login, which is lines of TOML, to the section [mqtt].
+func startCabinet(id string, brokers []string, login, dir string) (*cabinet, error) {
 	wiring := filepath.Join(dir, id+".toml")
 	err := os.WriteFile(wiring, fmt.Appendf(nil, `
 [gateway]
@@ -37,11 +38,12 @@ data_dir = %[1]q
 
 [mqtt]
 brokers = ["%s"]
+%s
 
 [[module]]
 name = "plc"
 listen = "127.0.0.1:7100" # never opened: the link is in memory
-`, id, strings.Join(brokers, `", "`)), 0o600)
+`, id, strings.Join(brokers, `", "`), login), 0o600)
 	if err != nil {
 		return nil, err
 	}

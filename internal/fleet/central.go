@@ -69,7 +69,7 @@ func (c *central) receive(topic string, payload []byte) {
 		c.seen[n] = map[uint64]bool{}
 	}
 	c.seen[n][u.Seq], c.highest[n] = true, max(c.highest[n], u.Seq)
-	if u.Cluster == tables.TriggerAlarm {
+	if u.Cluster == tables.TriggerAlarm && !u.Attrs["COUNT"].IsNull() {
 		c.alarms++
 	}
 }

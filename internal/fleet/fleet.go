@@ -67,8 +67,10 @@ func (r Report) String() string {
 		r.Gateways, r.Moved, ms(0), ms(2), ms(1), r.Answered, r.Raised, r.Received, r.Gaps, r.Repeats)
 }
 
-// patience bounds each stage of a run.
-const patience = 2 * time.Minute
+const (
+	patience   = 2 * time.Minute // for each stage of a run
+	connecting = 5               // gateways at once, at the start
+)
 
 type city struct {
 	Options
@@ -115,14 +117,14 @@ func (c *city) startGateways(ctx context.Context, dir string) error {
 	for i := range c.Gateways {
 		id := fmt.Sprintf("cab-%03d", i+1)
 		first := i % len(urls) // which spreads the load
-		g, err := startCabinet(id, slices.Concat(urls[first:], urls[:first]), dir)
+		g, err := startCabinet(id, slices.Concat(urls[first:], urls[:first]), "", dir)
 		if err != nil {
 			return fmt.Errorf("%s: %w", id, err)
 		}
 		c.gateways = append(c.gateways, g)
 		// A city is not built in an instant, and these brokers share their cores with it.
-		if !await(ctx, func() bool { return g.Uplink().Listening }) {
-			return fmt.Errorf("%s did not connect: %s", id, g.Uplink().LastError)
+		if g := c.gateways[max(0, i-connecting)]; !await(ctx, func() bool { return g.Uplink().Listening }) {
+			return fmt.Errorf("%s did not connect: %s", g.id, g.Uplink().LastError)
 		}
 	}
 	if !await(ctx, func() bool { return c.listening("") == c.Gateways }) {

@@ -20,7 +20,7 @@ func TestACityLosesABrokerAndNoEvent(t *testing.T) {
 func TestTheCentralServerSeesGapsAndRepeats(t *testing.T) {
 	c := &central{seen: map[numbering]map[uint64]bool{}, highest: map[numbering]uint64{}, answered: map[string]bool{}}
 	for _, seq := range []int{1, 2, 2, 5} {
-		c.receive("lighting/a/event", fmt.Appendf(nil, `{"epoch":"E","seq":%d,"device":"gateway","cluster":152}`, seq))
+		c.receive("lighting/a/event", fmt.Appendf(nil, `{"epoch":"E","seq":%d,"device":"gateway","cluster":152,"attrs":{"COUNT":1}}`, seq))
 	}
 	c.receive("lighting/a/reply", []byte(`{"msg":"GSET.CNF","group":"all","ok":4}`))
 	c.receive("lighting/b/reply", []byte(`{"msg":"GERR.IND","group":"all","ok":3,"code":259}`))
