@@ -55,7 +55,7 @@ func TestDarkLampsShareAFaultOnlyAsAGroupOrInNumbers(t *testing.T) {
 
 // The monitor takes many minutes to find that so many lamps have gone.
 func TestALargeCircuitIsOneFault(t *testing.T) {
-	lamps, out := 50, 48
+	lamps, out := 30, 28
 	if *full {
 		lamps, out = 250, 200
 	}

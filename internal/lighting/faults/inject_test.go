@@ -8,6 +8,7 @@ import (
 
 	"lampgate/devices"
 	"lampgate/internal/sim"
+	"lampgate/tables"
 )
 
 var full = flag.Bool("full", false, "run the long simulations that docs/faults.md cites")
@@ -18,6 +19,19 @@ var (
 )
 
 func fail(f sim.Fault) func(*rig) { return func(r *rig) { r.lamps[0].Fail(f) } }
+
+// stickAt has the first lamp take a level, and no other after that.
+func stickAt(level float64) func(*rig) {
+	return func(r *rig) {
+		r.deaf.Store(true)
+		r.lamps[0].Operate(1, tables.Attrs{"LEVEL": tables.Number(level)})
+	}
+}
+
+func unstick(r *rig) {
+	r.deaf.Store(false)
+	r.lamps[0].Operate(1, tables.Attrs{"LEVEL": tables.Number(r.lamps[1].Level())})
+}
 
 func TestEachFaultIsReportedOnceAndInTime(t *testing.T) {
 	seeds := 1
@@ -51,6 +65,19 @@ func injectEach(t *testing.T, seed int) {
 		want: "lampUnexpectedOn/power 1", setup: setup{at: "09:00", endpoints: metered},
 		inject: fail(sim.StuckOn), mend: fail(sim.Healthy), start: 6 * minute, end: 6 * minute,
 		figures: map[string]float64{"W": 100, "LEVEL": 0},
+	}, {
+		want: "lampFailure/level 1", setup: setup{endpoints: plain},
+		inject: stickAt(0), mend: unstick, start: 6 * minute, end: 6 * minute, figures: map[string]float64{"LEVEL": 0, "TARGET": 100},
+	}, {
+		want: "lampUnexpectedOn/level 1", setup: setup{at: "09:00", endpoints: plain},
+		inject: stickAt(100), mend: unstick, start: 6 * minute, end: 6 * minute, figures: map[string]float64{"LEVEL": 100, "TARGET": 0},
+	}, {
+		want: "dimmingFailure/level 1", setup: setup{endpoints: plain},
+		inject: stickAt(40), mend: unstick, start: 6 * minute, end: 6 * minute, figures: map[string]float64{"LEVEL": 40, "TARGET": 100},
+	}, {
+		want: "communicationFailure/unlisted 1", setup: setup{endpoints: plain, poll: devices.Poll{Events: 30 * time.Second}},
+		inject: func(r *rig) { r.plc.Remove(r.lamps[0]) }, mend: func(r *rig) { r.plc.Add(r.lamps[0]) },
+		start: 7 * minute, end: 7 * minute,
 	}, {
 		want: "cyclingFailure 1", setup: setup{endpoints: metered},
 		inject: fail(sim.Cycling), mend: fail(sim.Healthy), start: 20 * minute, end: 63 * minute,

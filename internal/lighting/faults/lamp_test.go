@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"lampgate/devices"
-	"lampgate/fieldproto"
 	"lampgate/internal/sim"
 	"lampgate/tables"
 )
@@ -55,34 +54,13 @@ func TestAVoltageThatHoversAtItsLimitIsOneFault(t *testing.T) {
 	})
 }
 
-func TestALampThatRefusesItsLevel(t *testing.T) {
-	for _, c := range []struct {
-		at    string
-		level float64
-		want  string
-	}{{"20:00", 0, "lampFailure"}, {"20:00", 40, "dimmingFailure"}, {"09:00", 100, "lampUnexpectedOn"}, {"20:00", 97, ""}} {
-		run(t, setup{at: c.at, endpoints: plain, prepare: func(r *rig) {
-			r.plc.Remove(r.lamps...)
-			r.plc = r.cab.NewModule(sim.ModuleConfig{
-				Link: fieldproto.Config{Stream: fieldproto.Reliable},
-				Wrap: func(h fieldproto.Handler) fieldproto.Handler { return deaf{h} },
-			})
-			r.lamps[0].Operate(1, tables.Attrs{"LEVEL": tables.Number(c.level)})
-			r.plc.Add(r.lamps[0])
-		}}, func(r *rig) {
-			if c.want == "" { // a driver that rounds
-				r.expect(10 * minute)
-				return
-			}
-			r.near(r.expect(6*minute, "start "+c.want+"/level 1")[0], "LEVEL", c.level, 0)
-		})
-	}
+func TestADriverThatRoundsItsLevelIsNoFault(t *testing.T) {
+	run(t, setup{endpoints: plain}, func(r *rig) {
+		r.expect(minute)
+		stickAt(97)(r)
+		r.expect(10 * minute)
+	})
 }
-
-// deaf is a module that refuses every write to a device.
-type deaf struct{ fieldproto.Handler }
-
-func (deaf) MapWrite(fieldproto.Mapping) fieldproto.Code { return fieldproto.CodeDeviceBadValue }
 
 func TestALampWithNoProgramIsJudgedByItsOwnLevel(t *testing.T) {
 	run(t, setup{at: "12:00", program: unprogrammed}, func(r *rig) {

@@ -204,7 +204,7 @@ func (t *total) add(dev *device, fullWatts float64) {
 func (t *total) attrs(length time.Duration) tables.Attrs {
 	lamps := float64(t.lamps)
 	attrs := tables.Attrs{
-		"LAMPS":          tables.Number(lamps),
+		"LAMPS.TOTAL":    tables.Number(lamps),
 		"LAMPS.MEASURED": tables.Number(float64(t.measured)),
 		"COVERAGE":       tables.Number(min(round(100*t.known/lamps/length.Hours(), 0), 100)),
 		"BURN.HOURS":     tables.Number(round(t.burned/lamps, 2)),

@@ -53,7 +53,7 @@ func TestOnlyAMeterMakesAMeasurement(t *testing.T) {
 		r.near(got["metered"], "KWH", 1.52, 0)
 		r.null(got["plain"], "KWH")
 		r.null(got["all"], "KWH")
-		r.near(got["all"], "LAMPS", 4, 0)
+		r.near(got["all"], "LAMPS.TOTAL", 4, 0)
 		r.near(got["all"], "LAMPS.MEASURED", 2, 0)
 		r.near(got["all"], "CABINET.KWH", 3.04, 0)
 	})

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,6 +70,7 @@ type rig struct {
 
 	lights *lighting.Controller
 	stop   func()
+	deaf   atomic.Bool // the module refuses every write
 
 	mu               sync.Mutex
 	refusal          error // of the store
@@ -87,7 +89,10 @@ func run(t *testing.T, s setup, test func(*rig)) {
 		}
 		r.clock = clock.At(at)
 		r.cab.SetNoise(0.02)
-		r.plc = r.cab.NewModule(sim.ModuleConfig{Link: fieldproto.Config{Stream: fieldproto.Reliable}})
+		r.plc = r.cab.NewModule(sim.ModuleConfig{
+			Link: fieldproto.Config{Stream: fieldproto.Reliable},
+			Wrap: func(h fieldproto.Handler) fieldproto.Handler { return stubborn{h, &r.deaf} },
+		})
 		r.lamps = r.cab.NewLamps(sim.FirstLamp, cmp.Or(s.lamps, 2), s.endpoints...)
 		r.plc.Add(r.lamps...)
 		if s.meter {
@@ -302,46 +307,3 @@ func unplug(lamp *sim.Device)  { lamp.SetPower(false) }
 func plugIn(lamp *sim.Device)  { lamp.SetPower(true) }
 func burnOut(lamp *sim.Device) { lamp.Fail(sim.BurntOut) }
 func mend(lamp *sim.Device)    { lamp.Fail(sim.Healthy) }
-
-// field carries out the controller's requests.
-type field struct{ *devices.Monitor }
-
-func (f field) Start(ctx context.Context, r wan.Request) func() wan.Reply {
-	address, _ := tables.ParseAddress(r.Device)
-	ref := devices.Ref{Device: address, Endpoint: r.Endpoint}
-	var call *devices.Call
-	if r.Verb == wan.Get {
-		call = f.StartGet(ctx, ref)
-	} else {
-		call = f.StartSet(ctx, ref, r.Attrs)
-	}
-	return func() wan.Reply {
-		state, err := call.Wait()
-		if err != nil {
-			return r.Refuse(wan.CodeUnsupported, "%v", err)
-		}
-		reply := r.Confirm()
-		reply.Attrs = state.Attrs
-		return reply
-	}
-}
-
-type observers []devices.Observer
-
-func (all *observers) Listed(module string, list []devices.Device) {
-	for _, o := range *all {
-		o.Listed(module, list)
-	}
-}
-
-func (all *observers) Updated(s devices.State, changed bool) {
-	for _, o := range *all {
-		o.Updated(s, changed)
-	}
-}
-
-func (all *observers) Raised(e devices.Event) {
-	for _, o := range *all {
-		o.Raised(e)
-	}
-}
