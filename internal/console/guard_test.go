@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -14,8 +15,11 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
+	"lampgate/internal/console/api"
 	"lampgate/internal/watchdog"
+	"lampgate/wan"
 )
 
 func TestOnlyItsOwnNamesAndPagesCommand(t *testing.T) {
@@ -113,6 +117,42 @@ func TestServesTLSByTheNameInItsCertificate(t *testing.T) {
 	stop()
 	if err := <-served; err != nil {
 		t.Error(err)
+	}
+}
+
+// A slowBlinker takes a while to put its lamps back once it is told to stop.
+type slowBlinker struct {
+	api.Gateway
+	began    chan struct{}
+	restored atomic.Bool
+}
+
+func (b *slowBlinker) Blink(ctx context.Context, r wan.Request) wan.Reply {
+	close(b.began)
+	<-ctx.Done()
+	time.Sleep(100 * time.Millisecond)
+	b.restored.Store(true)
+	return r.Refuse(wan.CodeInterrupted, "given up")
+}
+
+func TestServeOutlastsTheCommandsUnderWay(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	conn, err := net.Dial("tcp", l.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	fmt.Fprint(conn, "POST /api/blink/pole-1 HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n\r\n")
+
+	gateway := &slowBlinker{began: make(chan struct{})}
+	ctx, stop := context.WithCancel(t.Context())
+	go func() { <-gateway.began; stop() }()
+	err = New(Config{Gateway: gateway, Log: slog.New(slog.DiscardHandler)}).Serve(ctx, l)
+	if err != nil || !gateway.restored.Load() {
+		t.Errorf("Serve returned %v, with the lamp put back: %v", err, gateway.restored.Load())
 	}
 }
 

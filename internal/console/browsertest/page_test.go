@@ -88,7 +88,7 @@ func commandALamp(b browser, c *cabinet) {
 	b.click("#resume")
 	wantLevel(b, lamp, 60)
 	b.click("#blink")
-	wantLevel(b, lamp, 0)
+	b.sees("#result", "閃爍完成")
 	b.click("#sheet .close")
 
 	c.lamps[8].Refuse(0x43)

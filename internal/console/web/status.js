@@ -9,12 +9,13 @@ const tones = { up: "good", connecting: "warn", recovering: "warn" };
 
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 
-function card({ name, kind, tone, state, figures, notes }) {
+function card({ name, kind, tone, state, figures, advice, notes }) {
   return h(`article.card.${tone}`, null,
     h("div.heading", null, h("h3", null, name), h(`span.state.${tone}`, null, state)),
     h("p.muted.kind", null, kind),
     h("dl", null, figures.map(([label, value, alarming]) =>
       h("div", null, h("dt", null, t(label)), h(alarming && value ? "dd.warn" : "dd", { title: number(value) }, compact(value))))),
+    advice && h("p.advice", null, advice),
     notes.filter(Boolean).map((note) => h("p.note", null, note)));
 }
 
@@ -26,6 +27,7 @@ function linkCard(link) {
     tone: tones[link.state] ?? "bad",
     state: term("state", link.state),
     figures: [["link.devices", link.devices], ["link.frames", link.received], ["link.errors", sum(errors.map(([, n]) => n)), true]],
+    advice: term("advice", link.state, null),
     notes: [errors.map(([kind, n]) => `${term("error", kind)} ${number(n)}`).join(" · "), link.state !== "up" && link.error],
   });
 }
@@ -40,6 +42,7 @@ function brokerCard(broker) {
     tone: { up: "good", deaf: "warn", down: "bad" }[state],
     state: term("state", state),
     figures: [["broker.waiting", stored + broker.states + broker.replies, state !== "up"], ["broker.sent", broker.published], ["broker.connects", broker.connects]],
+    advice: term("advice", state === "down" ? "broker" : state, null),
     notes: [stored > 0 && state !== "up" && t("broker.backlog", broker), dropped > 0 && t("dropped", { n: dropped }), state !== "up" && broker.last_error],
   });
 }
