@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -23,6 +24,11 @@ func (c *runCmd) Run(ctx context.Context, s cli.Streams) error {
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 	signal.Ignore(syscall.SIGPIPE) // the lights do not depend on who reads the log
+
+	// The work is nearly all waking up, and a second processor only doubles the switching.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1)
+	}
 
 	cfg, err := c.load()
 	if err != nil {

@@ -80,6 +80,8 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 
+	simulateYesterday(g, cab)
+
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, stop := context.WithCancel(ctx)
