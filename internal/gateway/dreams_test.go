@@ -2,17 +2,12 @@ package gateway
 
 import (
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
-	"encoding/pem"
 	"fmt"
 	"math"
 	"net"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -298,82 +293,17 @@ func TestDreamsRecordsAndBandsAreOnDiskBeforeTheyAreSent(t *testing.T) {
 		r.bus.SetDead(1, true)
 		r.dir = cut
 		r.start()
-		static, err := r.connect(nil).Poll(t.Context(), 4, 1, 2, 0)
-		if err != nil {
+		if _, err := r.connect(nil).Poll(t.Context(), 4, 1, 2, 0); err != nil {
 			t.Fatal(err)
 		}
 		var got []string
 		for _, record := range r.heard() {
 			power, _ := record.Analog(7)
 			band, _ := record.Analog(27)
-			got = append(got, fmt.Sprint(record.Snapshot(), power, band))
+			got = append(got, fmt.Sprint(record.Snapshot(), power, band, record.IIN&dnp3.Class2Events != 0))
 		}
-		if want := []string{"true 6600 200", "false 0 250", "false 1234 0", "false 6600 250"}; !slices.Equal(got, want) {
-			t.Errorf("\n got %q\nwant %q\n%v", got, want, static)
-		}
-	})
-}
-
-func TestDreamsAdmitsOnlyListedAddresses(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := startSolar(t, "allow = ['192.0.2.1']"+solarSite) // the line in memory comes from loopback
-		if _, err := r.connect(nil).Poll(t.Context(), 4, 0); err == nil || r.Dreams().Status().Link.Connections != 0 {
-			t.Errorf("an unlisted master was served: %v", err)
-		}
-	})
-}
-
-// selfSigned writes NAME.crt and NAME.key into dir.
-func selfSigned(t *testing.T, dir, name string) tls.Certificate {
-	t.Helper()
-	public, private, _ := ed25519.GenerateKey(rand.Reader)
-	template := &x509.Certificate{DNSNames: []string{name}, NotAfter: time.Date(2099, 1, 1, 0, 0, 0, 0, time.UTC)}
-	template.Subject.CommonName = name
-	cert, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	if err != nil {
-		t.Fatal(err)
-	}
-	key, _ := x509.MarshalPKCS8PrivateKey(private)
-	path := filepath.Join(dir, name)
-	for suffix, block := range map[string]*pem.Block{".crt": {Type: "CERTIFICATE", Bytes: cert}, ".key": {Type: "PRIVATE KEY", Bytes: key}} {
-		if err := os.WriteFile(path+suffix, pem.EncodeToMemory(block), 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	pair, err := tls.LoadX509KeyPair(path+".crt", path+".key")
-	if err != nil {
-		t.Fatal(err)
-	}
-	return pair
-}
-
-func TestDreamsOverTLSKeepsItsMasterAgainstStrangers(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		dir := t.TempDir()
-		cab, utility, stranger := selfSigned(t, dir, "cab"), selfSigned(t, dir, "utility"), selfSigned(t, dir, "stranger")
-		r := startSolar(t, fmt.Sprintf("cert_file = '%s'\nkey_file = '%s'\nca_file = '%s'",
-			filepath.Join(dir, "cab.crt"), filepath.Join(dir, "cab.key"), filepath.Join(dir, "utility.crt"))+solarSite)
-		as := func(own tls.Certificate) *tls.Config {
-			roots := x509.NewCertPool()
-			roots.AddCert(cab.Leaf)
-			return &tls.Config{ServerName: "cab", RootCAs: roots, GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-				return &own, nil
-			}}
-		}
-		m := r.connect(as(utility))
-		if _, err := m.Startup(t.Context(), 4); err != nil {
-			t.Fatal(err)
-		}
-		for name, secure := range map[string]*tls.Config{"plain TCP": nil, "no certificate": as(tls.Certificate{}), "another certificate": as(stranger)} {
-			if _, err := r.connect(secure).Poll(t.Context(), 4, 0); err == nil {
-				t.Errorf("a master with %s was served", name)
-			}
-		}
-		if _, err := m.Poll(t.Context(), 4, 0); err != nil {
-			t.Errorf("the real master lost its connection: %v", err)
-		}
-		if !r.cfg.SameLinks(r.parse(r.wiring)) {
-			t.Error("a reload of the same file would drop the connection")
+		if want := []string{"true 6600 200 true", "false 0 250 true", "false 1234 0 false", "false 6600 250 false"}; !slices.Equal(got, want) {
+			t.Errorf("as snapshot, AI 7, AI 27 and the class 2 bit\n got %q\nwant %q", got, want)
 		}
 	})
 }

@@ -34,6 +34,20 @@ func TestASnapshotDoesNotMoveTheBase(t *testing.T) {
 	})
 }
 
+func TestTheFirstSnapshotWaitsForSourcesThatAreLate(t *testing.T) {
+	withRig(t, solar(), func(r *rig) {
+		for _, ref := range inverters(3) {
+			r.kill(ref, true)
+		}
+		r.run()
+		r.connect()
+		time.Sleep(time.Second)
+		r.kill(at(inverter), false)
+		time.Sleep(4 * time.Second)
+		r.has(r.snapshot(), "AI15=70") // and no event from the default to that
+	})
+}
+
 func TestADeadSourceDoesNotDelayTheMetersEvents(t *testing.T) {
 	site := solar()
 	site.Points = map[dreams.Point]dreams.Binding{point("AI12"): from(attr(sensor, "SUN"))}

@@ -86,7 +86,7 @@ func TestRenewableSnapshotInFull(t *testing.T) {
 			"AI11=123456780 AI12=812 AI13=0 AI14=98 AI15=70 AI16=0 AI17=107 AI18=0 AI19=0 " +
 			"AI20=500 AI21=500 AI22=500 AI23=500 AI24=100 AI25=100 AI26=100 AI27=200 AI28=500 AI29=100 AI30=50 AI32="
 		got := r.begin()
-		if stamp := stampOf(got); !strings.HasPrefix(text(got), want) || stamp != "04:01:00" && stamp != "04:01:01" {
+		if stamp := stampOf(got); !strings.HasPrefix(text(got), want) || stamp != "04:01:00" {
 			r.Errorf("at %s\n got %s\nwant %s", stamp, text(got), want)
 		}
 		for _, p := range got.Points {

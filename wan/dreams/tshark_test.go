@@ -151,7 +151,14 @@ func TestTsharkReadsAConversationOfEachProfile(t *testing.T) {
 				r.poll()
 			})
 
+			// Two spoilt frames at the end show that tshark would have objected.
+			cutShort := dnp3.Frame{Control: 0x44, Destination: 3, Source: 4, Data: []byte{0xC0, 0xC0, 129, 0, 0, 30, 3, 0, 0, 9, 1}}.Append(nil)
+			fmt.Fprintf(&c.dump, "O\n000000 % x\nO\n000000 % x 00 00\n", cutShort, cutShort[:len(cutShort)-2])
 			packets := c.decode(t)
+			packets, spoilt := packets[:max(0, len(packets)-2)], packets[max(0, len(packets)-2):]
+			if len(spoilt) != 2 || spoilt[0]["_ws.malformed"] == "" || spoilt[1]["dnp3.data_chunk.CRC.incorrect"] == "" {
+				t.Errorf("tshark let spoilt frames pass: %v", spoilt)
+			}
 			if len(packets) != c.frames || c.frames < 30 {
 				t.Errorf("tshark took %d of %d frames for DNP3", len(packets), c.frames)
 			}
