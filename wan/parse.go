@@ -70,12 +70,12 @@ func (r *Request) parseTopic(topic string) error {
 	if len(levels) != 3 || levels[0] != r.Verb.String() || slices.ContainsFunc(levels, unfit) {
 		return fmt.Errorf("topic %.80q: expected get/<device>/<endpoint>, set/<device>/<endpoint> or set/group/<name>", topic)
 	}
-	switch target, part := levels[1], levels[2]; {
-	case target == "group":
+	switch target, part := levels[1], levels[2]; target {
+	case "group":
 		if r.Group = part; r.Verb != Set {
 			return errors.New("a group can be set but not read: get each endpoint")
 		}
-	case target == gatewayName:
+	case gatewayName:
 		if r.Programs = part == "programs"; !r.Programs {
 			return fmt.Errorf("the gateway has no %q: expected programs", part)
 		}

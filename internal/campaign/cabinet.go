@@ -80,8 +80,8 @@ func (r *run) level(t time.Time) float64 {
 
 func (r *run) wiring(a addresses) []byte {
 	var program strings.Builder
-	for i := range time.Duration(steps) {
-		at := r.began.Truncate(r.step).Add(i * r.step)
+	for i := range steps {
+		at := r.began.Truncate(r.step).Add(time.Duration(i) * r.step)
 		fmt.Fprintf(&program, "  { at = %q, level = %v },\n", at.UTC().Format("15:04"), r.level(at))
 	}
 	text := fmt.Appendf(nil, `

@@ -174,7 +174,7 @@ func TestAClockThatStartsIn1970(t *testing.T) {
 }
 
 func TestDaysOffline(t *testing.T) {
-	days := pick[time.Duration](1, 30) * 24 * time.Hour
+	days := time.Duration(pick(1, 30)) * 24 * time.Hour
 	slow := pace{
 		events: 30 * time.Second, state: time.Hour, readings: 15 * time.Minute,
 		keepalive: 30 * time.Second, timeout: 10 * time.Second,
@@ -208,7 +208,7 @@ func TestDaysOffline(t *testing.T) {
 		if b.gateway.Uplink().Readings < before/2 {
 			b.t.Error("the stored readings went ahead of a live alarm")
 		}
-		b.sleep(days/10)
+		b.sleep(days / 10)
 		if r := b.verdict(); r.Readings.Due < 4*int(days/slow.readings) || r.Readings.Got < r.Readings.Due-4 {
 			b.t.Errorf("readings: %v", r.Readings)
 		}

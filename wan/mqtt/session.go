@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
@@ -69,10 +70,10 @@ func (s *session) run(ctx context.Context) error {
 	for s.oldestAcked() {     // or it would be sent twice for no reason
 		_ = s.land()
 	}
-	for i := len(s.flights) - 1; i >= 0; i-- {
+	for i, f := range slices.Backward(s.flights) {
 		// A broker hangs up on a message that it will not take. The suspect is
 		// the oldest, if others were acknowledged before it.
-		s.flights[i].lost(i == 0 && !s.ackedAt.IsZero())
+		f.lost(i == 0 && !s.ackedAt.IsZero())
 	}
 	return context.Cause(s.wire.ended)
 }
