@@ -4,13 +4,11 @@
 package serialport
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
-	"net"
 	"os"
 	"sync"
 	"syscall"
@@ -34,11 +32,6 @@ var (
 )
 
 const (
-	// The library closes its descriptor under a read in progress, which could
-	// then read from whatever reuses the number. So reads return this often,
-	// and the descriptor is closed between two of them.
-	readSlice = 100 * time.Millisecond
-
 	closeWait    = time.Second // a wedged driver can block close(2) for 30 s
 	driverBuffer = 4096        // bytes that may be queued ahead of a write
 )
@@ -60,17 +53,23 @@ type Config struct {
 
 // A Port is an open serial port. It is safe for concurrent use.
 type Port struct {
-	cfg  Config
-	raw  serial.Port
-	lock io.Closer
-
-	in      net.Conn      // what pump has read; a pipe, for its deadlines
-	writing chan struct{} // holds a token while the driver has a write
-	pumped  chan struct{} // closed when pump has returned
+	cfg     Config
+	stream  stream
+	writing sync.Mutex
 
 	life   context.Context // its cause is why the port stopped
 	stop   context.CancelCauseFunc
 	closed func() error
+}
+
+// A stream moves a port's bytes. Its Write is whole or fails.
+type stream interface {
+	io.ReadWriter
+	SetReadDeadline(time.Time) error
+	// interrupt ends the reads and writes that wait, and all later ones.
+	interrupt()
+	// Close follows interrupt, and closes the library's port and our claim.
+	Close() error
 }
 
 // Open opens a port for this process alone, and discards what was waiting in it.
@@ -97,18 +96,18 @@ func open(cfg Config) (*Port, error) {
 		lock.Close()
 		return nil, err
 	}
-	if err := errors.Join(raw.SetReadTimeout(readSlice), raw.ResetInputBuffer()); err != nil {
+	p := &Port{cfg: cfg}
+	if err = raw.ResetInputBuffer(); err == nil {
+		p.stream, err = newStream(raw, lock)
+	}
+	if err != nil {
 		raw.Close()
 		lock.Close()
 		return nil, err
 	}
-
-	in, out := net.Pipe()
-	p := &Port{cfg: cfg, raw: raw, lock: lock, in: in, writing: make(chan struct{}, 1), pumped: make(chan struct{})}
 	p.life, p.stop = context.WithCancelCause(context.Background())
 	p.closed = sync.OnceValue(p.close)
-	context.AfterFunc(p.life, func() { out.Close() })
-	go p.pump(out)
+	context.AfterFunc(p.life, p.stream.interrupt)
 	return p, nil
 }
 
@@ -130,29 +129,21 @@ func explain(err error) error {
 	return err
 }
 
-func (p *Port) pump(out io.Writer) {
-	defer close(p.pumped)
-	buf := make([]byte, 512)
-	for p.life.Err() == nil {
-		n, err := p.raw.Read(buf)
-		if n > 0 {
-			_, _ = out.Write(buf[:n]) // fails only once the port has stopped
-		}
-		if err != nil {
-			p.stop(ErrHangUp)
-		}
-	}
-}
-
 func (p *Port) err() error {
 	return fmt.Errorf("serial port %s: %w", p.cfg.Path, context.Cause(p.life))
 }
 
+// failed stops the port, unless it has stopped, and returns why.
+func (p *Port) failed() error {
+	p.stop(ErrHangUp)
+	return p.err()
+}
+
 // Read blocks until there is data, the port stops, or the read deadline passes.
 func (p *Port) Read(b []byte) (int, error) {
-	n, err := p.in.Read(b)
-	if err != nil && p.life.Err() != nil {
-		err = p.err()
+	n, err := p.stream.Read(b)
+	if err != nil && (p.life.Err() != nil || !errors.Is(err, os.ErrDeadlineExceeded)) {
+		err = p.failed()
 	}
 	return n, err
 }
@@ -160,8 +151,8 @@ func (p *Port) Read(b []byte) (int, error) {
 // SetReadDeadline makes reads fail with [os.ErrDeadlineExceeded] from t on,
 // including one that is waiting. The zero time removes the deadline.
 func (p *Port) SetReadDeadline(t time.Time) error {
-	if p.in.SetReadDeadline(t) != nil {
-		return p.err()
+	if p.stream.SetReadDeadline(t) != nil {
+		return p.failed()
 	}
 	return nil
 }
@@ -169,39 +160,20 @@ func (p *Port) SetReadDeadline(t time.Time) error {
 // Write hands all of b to the driver, or stops the port. It returns before the
 // bytes have left the wire.
 func (p *Port) Write(b []byte) (int, error) {
-	select {
-	case p.writing <- struct{}{}:
-	case <-p.life.Done():
+	p.writing.Lock()
+	defer p.writing.Unlock()
+	if p.life.Err() != nil {
 		return 0, p.err()
 	}
 	limit := p.cfg.WriteTimeout
 	if limit == 0 {
 		limit = 2*time.Second + time.Duration(len(b)+driverBuffer)*p.cfg.Framing.CharTime(p.cfg.Baud)
 	}
-	watchdog := time.AfterFunc(limit, func() { p.stop(ErrStuck) })
-	defer watchdog.Stop()
-
-	written := make(chan struct{})
-	go func(rest []byte) { // on a copy, since it may outlive this call
-		defer func() { <-p.writing }()
-		for len(rest) > 0 && p.life.Err() == nil {
-			n, err := p.raw.Write(rest)
-			if err != nil && !errors.Is(err, syscall.EINTR) {
-				p.stop(ErrHangUp)
-			}
-			rest = rest[n:]
-		}
-		if len(rest) == 0 {
-			close(written)
-		}
-	}(bytes.Clone(b))
-
-	select {
-	case <-written:
-		return len(b), nil
-	case <-p.life.Done():
-		return 0, p.err()
+	defer time.AfterFunc(limit, func() { p.stop(ErrStuck) }).Stop()
+	if _, err := p.stream.Write(b); err != nil {
+		return 0, p.failed()
 	}
+	return len(b), nil
 }
 
 // Close ends waiting reads and writes, and frees the port for the next Open.
@@ -211,13 +183,8 @@ func (p *Port) close() error {
 	p.stop(os.ErrClosed)
 	done := make(chan error, 1)
 	go func() {
-		<-p.pumped
-		select {
-		case p.writing <- struct{}{}:
-		default:
-			_ = p.raw.ResetOutputBuffer() // makes room, so that the blocked write returns
-		}
-		done <- errors.Join(p.raw.Close(), p.lock.Close())
+		p.stream.interrupt()
+		done <- p.stream.Close()
 	}()
 	select {
 	case err := <-done:

@@ -59,7 +59,7 @@ func TestEveryByteValuePassesBothWaysInAWriteLargerThanTheBuffer(t *testing.T) {
 
 func TestAReadDeadlinePassesAndThePortGoesOn(t *testing.T) {
 	port, far := pair(t, Config{})
-	_ = port.SetReadDeadline(time.Now().Add(readSlice + 20*time.Millisecond))
+	_ = port.SetReadDeadline(time.Now().Add(120 * time.Millisecond))
 	if n, err := port.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Fatalf("Read = %d, %v", n, err)
 	}
