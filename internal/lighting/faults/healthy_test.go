@@ -30,7 +30,7 @@ func (r *rig) override(lamp *sim.Device, level int, lasting time.Duration) {
 func TestThirtyHealthyNightsRaiseNothing(t *testing.T) {
 	n, poll := 1, devices.Poll{State: 15 * minute, Events: 30 * minute, Readings: 12 * time.Hour}
 	if *full {
-		n, poll = 4, devices.Poll{Events: 10 * time.Second}
+		n, poll = 4, devices.Poll{Events: minute}
 	}
 	var (
 		parking, switched []*sim.Device
