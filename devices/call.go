@@ -28,12 +28,14 @@ type Call struct {
 	set      tables.Attrs // nil for a read
 	names    []string     // what a read asked for; all if none
 	sample   bool
+	reading  bool // for the history: it gets the image, and a state without Attrs
 	grouped  bool
 	detours  int
 
 	stop  func() bool // ends the watch on ctx
 	done  chan struct{}
 	state State
+	image []byte
 	err   *Error
 }
 

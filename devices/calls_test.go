@@ -208,10 +208,10 @@ func TestReadingsAreTakenOnTheClock(t *testing.T) {
 		var got []string
 		r.seen.with(func() {
 			for _, s := range r.seen.readings {
-				got = append(got, fmt.Sprintf("%s %d/%d", s.Time.Format("04:05"), s.Device, s.Endpoint))
+				got = append(got, fmt.Sprintf("%s %d/%d %v", s.Time.Format("04:05"), s.Device, s.Endpoint, s.Attrs["V"]))
 			}
 		})
-		r.equal("readings", got, "[15:00 1/2 15:00 3/1 30:00 1/2 30:00 3/1]")
+		r.equal("readings", got, "[15:00 1/2 220 15:00 3/1 null 30:00 1/2 220 30:00 3/1 null]")
 	})
 }
 

@@ -51,9 +51,14 @@ func (mod *module) complete(t *task, err *Error) {
 		}
 		mod.learn(t, state, err)
 	}
-	if t.call != nil {
+	switch c := t.call; {
+	case c == nil:
+	case c.reading: // thousands wait to be recorded, and bytes take a fortieth of the memory
+		c.image, state.Attrs = t.image, nil
+		c.finish(state, err)
+	default:
 		state.Attrs = maps.Clone(state.Attrs) // the observer has the original
-		t.call.finish(state, err)
+		c.finish(state, err)
 	}
 }
 

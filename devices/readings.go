@@ -47,7 +47,7 @@ func (m *Monitor) measuring() (refs []Ref) {
 func (m *Monitor) readAndRecord(ctx context.Context, refs []Ref, first bool) (again []Ref) {
 	calls := make([]*Call, len(refs))
 	for i, ref := range refs {
-		calls[i] = m.submit(ref, &Call{ctx: ctx, priority: fresh})
+		calls[i] = m.submit(ref, &Call{ctx: ctx, priority: fresh, reading: true})
 	}
 	var batch []State
 	var due <-chan time.Time
@@ -65,11 +65,12 @@ func (m *Monitor) readAndRecord(ctx context.Context, refs []Ref, first bool) (ag
 		}
 		switch err := calls[i].err; {
 		case err == nil:
-			batch = append(batch, calls[i].state)
+			state := calls[i].state
+			state.Attrs, _ = tables.ForCluster(state.Cluster).Decode(calls[i].image) // it has been decoded once
+			batch = append(batch, state)
 		case err.Code == CodeLinkDown, err.Code == fieldproto.CodeTryAgain, first && err.unreachable():
 			again = append(again, refs[i])
 		}
-		calls[i] = nil // its attributes take a kilobyte or more
 		if i++; len(batch) == readingsPerBatch {
 			flush()
 		} else if due == nil && len(batch) > 0 {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"lampgate/internal/clock"
 	"lampgate/internal/serialport/ptyport"
 	"lampgate/internal/sim/master"
 	"lampgate/internal/sim/metersim"
@@ -137,6 +138,14 @@ func (b *Bench) footprint(ctx context.Context) ([]Row, error) {
 	}
 	defer stopMaster()
 	if err := c.server.awaitStates(ctx, c.states()); err != nil {
+		return nil, err
+	}
+
+	// The first sweep has fallen behind while every endpoint was read at once.
+	if err := await(ctx, "the sweep to catch up", func() bool {
+		reads := c.workload().reads
+		return clock.Sleep(ctx, 3*time.Second) && c.workload().reads-reads < c.states()*3/60*5/4
+	}); err != nil {
 		return nil, err
 	}
 
