@@ -52,7 +52,7 @@ func (m *Monitor) Alive() error {
 // longestWait returns how long some lane with work has gone unserved.
 func (mod *module) longestWait() (longest time.Duration) {
 	for p := range mod.lanes {
-		if l := &mod.lanes[p]; l.Len() > 0 {
+		if l := &mod.lanes[p]; l.length > 0 {
 			longest = max(longest, time.Since(l.since))
 		}
 	}

@@ -1,7 +1,6 @@
 package devices
 
 import (
-	"container/list"
 	"slices"
 	"time"
 
@@ -30,24 +29,25 @@ type listing struct {
 }
 
 // An endpoint has one mapping under way at most, which keeps its commands in order.
+// There may be tens of thousands, so its small fields stand together.
 type endpoint struct {
 	device  *device
 	number  uint8
 	cluster tables.Cluster
 
-	calls   []*Call  // not yet started, oldest first
 	wanted  priority // of a read for the monitor itself, or idle
 	busy    bool
 	retried bool // its last read failed, and has been tried again
 	faulty  bool // its fault has been logged
 	gone    bool
+	told    bool // the observer knows the state
 
-	lane  *lane // where it waits for a buffer, if it does
-	place *list.Element
+	calls         []*Call // not yet started, oldest first
+	lane          *lane   // where it waits for a buffer, if it does
+	ahead, behind *endpoint
 
 	image []byte    // the last sound reading; replaced, never changed
 	read  time.Time // zero while there is no state
-	told  bool      // the observer knows the state
 }
 
 func (e *endpoint) ref() Ref             { return Ref{e.device.address, e.number} }

@@ -22,7 +22,7 @@ const listDeferred = 10 * time.Second
 // pollList is checkList, unless commands are waiting for a buffer.
 func (s *session) pollList(ctx context.Context) error {
 	s.monitor.mu.Lock()
-	hurried := s.lanes[command].Len() > 0
+	hurried := s.lanes[command].length > 0
 	s.monitor.mu.Unlock()
 	if hurried && time.Since(s.listPolled) < listDeferred {
 		return nil

@@ -58,8 +58,9 @@ func (m *Monitor) StartGroupSet(ctx context.Context, members []tables.Address, a
 	if refusal != nil {
 		return &GroupCall{refusal: refusal}
 	}
+	together := &batch{ctx: ctx}
 	for _, e := range targets {
-		g.add(e.ref(), m.enqueue(e, &Call{ctx: ctx, priority: command, set: attrs, grouped: true}))
+		g.add(e.ref(), m.enqueue(e, &Call{batch: together, priority: command, set: attrs, grouped: true}))
 	}
 	return g
 }

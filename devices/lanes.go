@@ -1,7 +1,6 @@
 package devices
 
 import (
-	"container/list"
 	"context"
 	"slices"
 	"time"
@@ -30,10 +29,37 @@ func (p priority) patience() time.Duration {
 
 func (p priority) forSilent() bool { return p == silentCommand || p == probe }
 
-// A lane holds endpoints, each once at most, so the device list bounds it.
+// A lane holds endpoints, each once at most, so the device list bounds it. They
+// are linked through their own fields, so that waiting takes no memory.
 type lane struct {
-	list.List
-	since time.Time // when it was last served, or ceased to be empty
+	head, tail *endpoint
+	length     int
+	since      time.Time // when it was last served, or ceased to be empty
+}
+
+func (l *lane) push(e *endpoint) {
+	if e.lane, e.ahead = l, l.tail; l.tail == nil {
+		l.head, l.since = e, time.Now()
+	} else {
+		l.tail.behind = e
+	}
+	l.tail = e
+	l.length++
+}
+
+func (l *lane) remove(e *endpoint) {
+	if e.ahead == nil {
+		l.head = e.behind
+	} else {
+		e.ahead.behind = e.behind
+	}
+	if e.behind == nil {
+		l.tail = e.ahead
+	} else {
+		e.behind.ahead = e.ahead
+	}
+	e.lane, e.ahead, e.behind = nil, nil, nil
+	l.length--
 }
 
 // want asks for a read of the endpoint, unless one is wanted more urgently.
@@ -88,13 +114,10 @@ func (e *endpoint) schedule() {
 		return
 	}
 	if e.lane != nil {
-		e.lane.Remove(e.place)
+		e.lane.remove(e)
 	}
-	if e.lane, e.place = to, nil; to != nil {
-		if to.Len() == 0 {
-			to.since = time.Now()
-		}
-		e.place = to.PushBack(e)
+	if to != nil {
+		to.push(e)
 		mod.work.Signal()
 	}
 }
@@ -121,12 +144,11 @@ func (mod *module) next(ctx context.Context) *task {
 // first returns the endpoint whose turn it is in a lane, or nil. The sweep asks a
 // device one thing at a time, so that one that has died holds only one buffer.
 func (mod *module) first(p priority) *endpoint {
-	for place := mod.lanes[p].Front(); place != nil; place = place.Next() {
-		if e, _ := place.Value.(*endpoint); p != routine || !e.device.busy() {
-			return e
-		}
+	e := mod.lanes[p].head
+	for e != nil && p == routine && e.device.busy() {
+		e = e.behind
 	}
-	return nil
+	return e
 }
 
 func (d *device) busy() bool {

@@ -173,7 +173,7 @@ func (m *Monitor) Modules() []ModuleStatus {
 		all[i] = mod.status
 		all[i].Devices = len(mod.listed)
 		for lane := range mod.lanes {
-			all[i].Backlog += mod.lanes[lane].Len()
+			all[i].Backlog += mod.lanes[lane].length
 		}
 	}
 	return all

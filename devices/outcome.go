@@ -65,7 +65,7 @@ func (mod *module) complete(t *task, err *Error) {
 // repeat queues the task's call again for another module, if that is safe.
 func (t *task) repeat() bool {
 	c, e := t.call, t.endpoint
-	if c == nil || t.once || e.gone || c.detours >= len(e.device.listings)-1 || e.device.route.module.refusal() != nil {
+	if c == nil || t.once || e.gone || int(c.detours) >= len(e.device.listings)-1 || e.device.route.module.refusal() != nil {
 		return false
 	}
 	c.detours++

@@ -11,7 +11,7 @@ import (
 
 const (
 	// Readings are recorded in batches, since each costs the flash a commit.
-	readingsPerBatch = 500
+	readingsPerBatch = 256
 	readingsHeld     = 10 * time.Second
 	// readingsRetry is the pause before the readings that failed are tried again.
 	readingsRetry = 5 * time.Second
@@ -45,15 +45,15 @@ func (m *Monitor) measuring() (refs []Ref) {
 // link failed and, the first time, those that missed the question. For any
 // other, a gap in the history says that it did not answer.
 func (m *Monitor) readAndRecord(ctx context.Context, refs []Ref, first bool) (again []Ref) {
-	calls := make([]*Call, len(refs))
+	calls, together := make([]*Call, len(refs)), &batch{ctx: ctx}
 	for i, ref := range refs {
-		calls[i] = m.submit(ref, &Call{ctx: ctx, priority: fresh, reading: true})
+		calls[i] = m.submit(ref, &Call{batch: together, priority: fresh, reading: true})
 	}
-	var batch []State
+	var held []State
 	var due <-chan time.Time
 	flush := func() {
-		m.record(batch)
-		batch, due = nil, nil
+		m.record(held)
+		held, due = nil, nil
 	}
 	defer flush()
 	for i := 0; i < len(calls); {
@@ -67,26 +67,26 @@ func (m *Monitor) readAndRecord(ctx context.Context, refs []Ref, first bool) (ag
 		case err == nil:
 			state := calls[i].state
 			state.Attrs, _ = tables.ForCluster(state.Cluster).Decode(calls[i].image) // it has been decoded once
-			batch = append(batch, state)
+			held = append(held, state)
 		case err.Code == CodeLinkDown, err.Code == fieldproto.CodeTryAgain, first && err.unreachable():
 			again = append(again, refs[i])
 		}
-		if i++; len(batch) == readingsPerBatch {
+		if i++; len(held) == readingsPerBatch {
 			flush()
-		} else if due == nil && len(batch) > 0 {
+		} else if due == nil && len(held) > 0 {
 			due = time.After(readingsHeld)
 		}
 	}
 	return again
 }
 
-func (m *Monitor) record(batch []State) {
-	if len(batch) == 0 {
+func (m *Monitor) record(states []State) {
+	if len(states) == 0 {
 		return
 	}
 	m.recording.beat()
 	defer m.recording.rest()
-	if err := m.journal.RecordReadings(batch); err != nil {
-		m.log.Error("cannot record readings", "readings", len(batch), "err", err)
+	if err := m.journal.RecordReadings(states); err != nil {
+		m.log.Error("cannot record readings", "readings", len(states), "err", err)
 	}
 }
