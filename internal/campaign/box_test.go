@@ -175,9 +175,9 @@ func (b *box) boot() {
 func (b *box) kill() {
 	synctest.Wait()
 	b.cut()
-	b.ports.Range(func(_, l any) bool { return l.(*line.Listener).Close() == nil })
-	b.broker.Cut()
+	b.broker.Cut() // first, or the gateway would tell of what follows
 	b.cutMaster()
+	b.ports.Range(func(_, l any) bool { return l.(*line.Listener).Close() == nil })
 	b.plc.Line.HangUp()
 	b.radio.Line.HangUp()
 	b.halt()

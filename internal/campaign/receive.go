@@ -16,6 +16,8 @@ const (
 	lag = 30 * time.Second
 	// skew covers the rounding of times.
 	skew = time.Second
+	// stepSlack is how long before a step of the clock a boundary can lie that DREAMS still reports.
+	stepSlack = 12 * time.Second
 )
 
 // An update is a GUPD.IND. The ledger reads it by itself, and not with the code that wrote it.
@@ -121,7 +123,7 @@ func (l *Ledger) isNew(topic string, u update) bool {
 func (l *Ledger) trueTimes(stamp time.Time) []time.Time {
 	times := []time.Time{stamp}
 	for _, p := range l.excuses {
-		if t := stamp.Add(-p.offset); p.offset != 0 && p.overlaps(t.Add(-skew), t.Add(skew)) {
+		if t := stamp.Add(-p.offset); p.offset != 0 && p.overlaps(t.Add(-skew), t.Add(stepSlack)) {
 			times = append(times, t)
 		}
 	}
