@@ -125,7 +125,7 @@ func (c *meterReadCmd) Run(ctx context.Context, s cli.Streams) error {
 	} else {
 		_, err = fmt.Fprint(s.Out, table)
 	}
-	return errors.Join(append(reading.Refusals, err)...)
+	return errors.Join(append(reading.Refusals, reading.Misfit, err)...)
 }
 
 func (c *meterReadCmd) values(p *mbdevice.Profile) (values []*mbdevice.Value, err error) {

@@ -16,6 +16,9 @@ const (
 	defaultPoll     = time.Second
 	defaultSlowPoll = 30 * time.Second
 
+	// maxAge holds however long the poll period is, since a value is stamped with the time at which it is served.
+	maxAge = 10 * time.Second
+
 	firstBackoff = time.Second
 	lastBackoff  = 10 * time.Second
 )
@@ -31,6 +34,7 @@ type device struct {
 	remote   mbdevice.Device
 	poller   *mbdevice.Poller
 	refusals map[string]bool // those that have been logged
+	misfit   bool            // one has been logged, and lasts
 
 	// The bus's mu guards these.
 	wiring  mbdevice.Wiring
@@ -95,7 +99,7 @@ func (d Device) shown() []*mbdevice.Value {
 // fresh reports whether s may stand for the device now. The next poll may be a
 // little late, but one that is missed leaves nothing to serve.
 func (d *device) fresh(s *snapshot) bool {
-	return time.Since(s.ended) <= d.Poll+d.Poll/4 && time.Since(s.Oldest) <= 2*max(d.SlowPoll, d.Poll)
+	return time.Since(s.ended) <= min(d.Poll+d.Poll/4, maxAge) && time.Since(s.Oldest) <= 2*max(d.SlowPoll, d.Poll)
 }
 
 // turn probes the device or polls it.
@@ -114,7 +118,9 @@ func (b *Bus) turn(ctx context.Context, d *device) {
 	var err error
 	if there {
 		reading, err = d.poller.Poll(ctx, all)
-		b.noteRefusals(d, reading.Refusals)
+		if err == nil {
+			b.noteGaps(d, reading)
+		}
 	} else {
 		reading.Wiring, err = d.remote.Probe(ctx)
 	}
@@ -179,8 +185,13 @@ func (b *Bus) rewire(d *device, wiring mbdevice.Wiring) {
 	}
 }
 
-func (b *Bus) noteRefusals(d *device, refusals []error) {
-	for _, err := range refusals {
+// noteGaps logs once why values are missing from a reading.
+func (b *Bus) noteGaps(d *device, r mbdevice.Reading) {
+	if r.Misfit != nil && !d.misfit {
+		d.log.Warn("the device does not fit its profile, so values are null", "err", r.Misfit)
+	}
+	d.misfit = r.Misfit != nil
+	for _, err := range r.Refusals {
 		b.line.count(func(s *Status) { s.Exceptions++ })
 		if text := err.Error(); !d.refusals[text] {
 			d.refusals[text] = true

@@ -1,6 +1,7 @@
 package modbus
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"math"
@@ -45,7 +46,7 @@ func (f field) Read(ctx context.Context, t module.Transfer) ([]byte, fieldproto.
 	case s.Blank:
 		return nil, fieldproto.CodeDeviceMalformed
 	case cluster == tables.Named:
-		return module.Slice(d.named.image(s.Numbers), t)
+		return module.Slice(d.named.image(d.Profile.p, s.Reading), t)
 	case meterClusters[s.Wiring] != cluster: // the monitor has yet to see the new list
 		return nil, fieldproto.CodeDeviceMalformed
 	}
@@ -128,10 +129,11 @@ func newNamedTable(values []*mbdevice.Value) (t namedTable, err error) {
 
 // image fills the table in directly, since that is done each second and
 // [tables.Table.Store] would first parse every name.
-func (t namedTable) image(numbers mbdevice.Numbers) []byte {
+func (t namedTable) image(p *mbdevice.Profile, r mbdevice.Reading) []byte {
 	image := slices.Clone(t.blank)
 	for i, v := range t.values {
-		binary.BigEndian.PutUint64(image[t.fields[i].Offset:], math.Float64bits(numbers[v.Index]))
+		v = cmp.Or(onlyPhase(p, v.Name, r.Wiring), v)
+		binary.BigEndian.PutUint64(image[t.fields[i].Offset:], math.Float64bits(r.Numbers[v.Index]))
 	}
 	return image
 }

@@ -55,6 +55,18 @@ func TestAGetReadsEveryRegisterAnew(t *testing.T) {
 	})
 }
 
+func TestALongPollPeriodDoesNotMakeAReadingOld(t *testing.T) {
+	bubble(t, func(r *rig) {
+		age := stopwatch(r.meter(metersim.S6300Config{}))
+		r.cfg.Devices[0].Poll = time.Hour
+		r.start()
+		time.Sleep(3*time.Minute + 30*time.Second)
+		if s, err := r.monitor.Sample(r.t.Context(), ref(1, 2)); err != nil || age(s) > 11*time.Second {
+			r.t.Errorf("%v, %v old", err, age(s))
+		}
+	})
+}
+
 func TestASilentMeterGivesNoSampleAndComesBack(t *testing.T) {
 	bubble(t, func(r *rig) {
 		age := stopwatch(r.meter(metersim.S6300Config{}))

@@ -84,7 +84,7 @@ func (l *line) Do(ctx context.Context, req mbwire.Request, t mbwire.Timing) ([]u
 		l.setErr(err)
 	case l.endpoint.Transport != mbwire.Serial && time.Since(l.unanswered) > deafLimit:
 		l.close()
-	case errors.Is(err, mbwire.ErrTimeout):
+	case errors.Is(err, mbwire.ErrTimeout), errors.Is(err, mbwire.ErrBadReply):
 		l.setErr(nil) // the link has held
 	}
 	return words, err

@@ -1,6 +1,7 @@
 package modbus
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -48,10 +49,16 @@ func (d *device) source(attribute string, wiring mbdevice.Wiring) *mbdevice.Valu
 	if line, ok := lineVoltages[attribute]; ok && wiring == mbdevice.ThreePhase3Wire {
 		return p.Value(line)
 	}
-	if only := p.Value("V.R"); only != nil && attribute == "V" && wiring == mbdevice.OnePhase2Wire {
-		return only // some meters average it with two phases that are not there
+	return cmp.Or(onlyPhase(p, attribute, wiring), p.Value(circuits.Replace(attribute)))
+}
+
+// onlyPhase returns the value that stands for a single-phase meter's V or A, or
+// nil. Some meters leave those out, or average them with two phases that are not there.
+func onlyPhase(p *mbdevice.Profile, name string, wiring mbdevice.Wiring) *mbdevice.Value {
+	if wiring == mbdevice.OnePhase2Wire && (name == "V" || name == "A") {
+		return p.Value(name + ".R")
 	}
-	return p.Value(circuits.Replace(attribute))
+	return nil
 }
 
 // meterImage returns the standard's table for a reading.

@@ -28,7 +28,7 @@ func TestEachWiringHasItsClusterInEitherWordOrder(t *testing.T) {
 			numbers{"V.ST": 216.50635, "MAX.V.R": 216.50635, "A.N": null}},
 		metersim.OnePhase3Wire: {102,
 			numbers{"V": 250, "V.A": 125, "V.B": 125, "A.B": 30, "W.A": 3000, "PF.B": 80},
-			numbers{"V.RS": 250, "V.ST": null, "V.T": null, "WH.T": null}},
+			numbers{"V.RS": 250, "V.LL": null, "V.ST": null, "V.T": null, "WH.T": null}},
 		metersim.OnePhase2Wire: {101,
 			numbers{"V": 125, "A": 60},
 			numbers{"V.R": 125, "V.RS": null, "V.LL": null, "A.S": null}},
@@ -87,8 +87,14 @@ func TestBothProfilesOfTheMeterAgreeOnEveryValue(t *testing.T) {
 			m := metersim.NewS6300(metersim.S6300Config{Harmonics: true})
 			m.SetEnergy(9e7, 3e6)
 			r.add(uint8(unit+1), profile, m).Poll = time.Minute
-			time.AfterFunc(time.Minute, func() { m.SetLoad(metersim.Load{Volts: 230, Watts: -20000, PF: -0.9, Unbalance: 0.02}) })
-			time.AfterFunc(20*time.Minute, func() { m.SetLoad(metersim.Load{Volts: 228, Watts: 15000, PF: 0.85, Unbalance: 0.03}) })
+			change := func(after time.Duration, to metersim.Load) {
+				time.AfterFunc(after, func() {
+					m.Read(3, 0x10AA, 2) // brings the demand up to now
+					m.SetLoad(to)
+				})
+			}
+			change(time.Minute, metersim.Load{Volts: 230, Watts: -20000, PF: -0.9, Unbalance: 0.02})
+			change(20*time.Minute, metersim.Load{Volts: 228, Watts: 15000, PF: 0.85, Unbalance: 0.03})
 		}
 		r.start()
 		time.Sleep(40 * time.Minute)
@@ -117,7 +123,9 @@ func TestEnergyCountsSingleWattHoursPastAFloatsReach(t *testing.T) {
 }
 
 func TestAMeterWithoutHarmonicsStaysOnline(t *testing.T) {
-	for name, fault := range map[string]metersim.Fault{"refusing": {}, "silent": {Deaf: true}} {
+	for name, fault := range map[string]metersim.Fault{
+		"refusing": {}, "silent": {Deaf: true}, "silent behind a Modbus gateway": {Refuse: 0x0B},
+	} {
 		t.Run(name, func(t *testing.T) {
 			bubble(t, func(r *rig) {
 				r.meter(metersim.S6300Config{})
@@ -165,6 +173,17 @@ func TestARewiredMeterIsListedAnew(t *testing.T) {
 	})
 }
 
+func TestAWiringThatTheProfileLacksIsNamedInTheLog(t *testing.T) {
+	bubble(t, func(r *rig) {
+		r.add(1, "sdm630", metersim.NewSDM630(metersim.OnePhase3Wire))
+		r.start()
+		_, err := r.tryGet(1, 1)
+		if r.expectCode(err, fieldproto.CodeDeviceMalformed); r.logged("WIRING is 4, which is none of its codes") != 1 {
+			r.t.Errorf("log:\n%s", &r.log)
+		}
+	})
+}
+
 func TestAnSDM630(t *testing.T) {
 	bubble(t, func(r *rig) {
 		m, single := metersim.NewSDM630(metersim.ThreePhase4Wire), metersim.NewSDM630(metersim.OnePhase2Wire)
@@ -177,7 +196,11 @@ func TestAnSDM630(t *testing.T) {
 		r.expect(r.get(1, 1), numbers{"V.S": 125, "A.T": 20, "W": -6000, "VAR.R": 1500, "PF": 80, "HZ": 50})
 		r.expect(r.get(1, 2), numbers{"PF": 80, "V.TR": 216.50635, "A.N": 0, "THD.A.S": 8.2}) // lagging, though it exports
 		r.expect(r.get(2, 1), numbers{"V": 230, "KWH": 1235})
-		r.expect(r.get(2, 2), numbers{"WH": 1234500, "WH.EXPORT": 500, "V.S": null})
+		r.expect(r.get(2, 2), numbers{"V": 230, "WH": 1234500, "WH.EXPORT": 500, "V.S": null})
+		single.SetLoad(metersim.Load{Volts: 230, Watts: 690, PF: 1})
+		single.Pin(0x2E, 0x3F80, 0) // 1 A, the mean of three phases
+		r.expect(r.get(2, 1), numbers{"A": 3})
+		r.expect(r.get(2, 2), numbers{"A": 3})
 
 		written := r.watch(writes)
 		r.expectCode(r.set(1, 2, "DEMAND.PERIOD", 15), fieldproto.CodeOK)

@@ -3,6 +3,7 @@ package mbdevice
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -36,9 +37,11 @@ type Reading struct {
 	Oldest  time.Time // when the oldest of the numbers was read
 	// Refusals are those of this poll, but for optional values.
 	Refusals []error
+	// Misfit says which wiring or word order the profile has no code for.
+	Misfit error
 	// Blank means that the device refused every live value.
 	Blank bool
-	// Doubted means that a total has fallen, and is missing. The next poll decides.
+	// Doubted means that a total has fallen or starts at 0, and is missing. The next poll decides.
 	Doubted bool
 }
 
@@ -56,7 +59,20 @@ func NewPoller(d Device, values []*Value, slow time.Duration) *Poller {
 }
 
 // Cleared has the poller believe the next totals, however low.
-func (p *Poller) Cleared() { clear(p.totals) }
+func (p *Poller) Cleared() {
+	for i := range p.totals {
+		p.totals[i] = total{believed: math.Inf(-1), known: true}
+	}
+}
+
+// interrupted forgets what the next poll would have confirmed. A meter that has
+// lost its supply may give one zero as it stops, and another as it starts.
+func (p *Poller) interrupted() {
+	p.raw, p.doubted = nil, false
+	for i, t := range p.totals {
+		p.totals[i] = total{believed: t.believed, known: t.known}
+	}
+}
 
 // Poll reads the live values, and those of the others that are due, or all.
 //
@@ -73,14 +89,14 @@ func (p *Poller) Poll(ctx context.Context, all bool) (Reading, error) {
 	for range stableTries {
 		before, due := slices.Clone(p.raw), p.due(all)
 		if err := p.fetch(ctx, p.raw, due); err != nil {
-			p.raw = nil
+			p.interrupted()
 			return Reading{}, err
 		}
 		if all = slices.ContainsFunc(p.guards, func(g *Value) bool { return !slices.Equal(before[g.Index], p.raw[g.Index]) }); !all {
 			return p.reading(due), nil
 		}
 	}
-	p.raw = nil
+	p.interrupted()
 	return Reading{}, ErrUnstable
 }
 
@@ -103,7 +119,8 @@ func (p *Poller) due(all bool) []*block {
 func (p *Poller) fetch(ctx context.Context, raw [][]uint16, blocks []*block) error {
 	for _, b := range blocks {
 		err := p.device.fetch(ctx, b, raw)
-		ignored := b.optional() && errors.Is(err, mbwire.ErrTimeout) // as some devices do with registers that they lack
+		// Some devices ignore a request for registers that they lack.
+		ignored := b.optional() && (errors.Is(err, mbwire.ErrTimeout) || errors.Is(err, mbwire.ErrNoTarget))
 		if err != nil && !mbwire.Refused(err) && !ignored {
 			return err
 		}
@@ -134,7 +151,7 @@ func (p *Poller) reading(read []*block) Reading {
 		Numbers: slices.Clone(p.numbers), Wiring: p.device.Profile.wiring(p.numbers), Oldest: time.Now(), Blank: true,
 		Doubted: doubted && !p.doubted, // never twice running, so that totals cannot hold up all else
 	}
-	p.doubted = doubted
+	p.doubted, r.Misfit = doubted, p.misfit()
 	for _, b := range p.blocks {
 		if b.read.Before(r.Oldest) {
 			r.Oldest = b.read
@@ -149,13 +166,27 @@ func (p *Poller) reading(read []*block) Reading {
 	return r
 }
 
+func (p *Poller) misfit() error {
+	for _, v := range p.values {
+		for _, coded := range [...]*Value{p.device.Profile.wiringFrom, v.orderFrom} {
+			if coded == nil {
+				continue
+			}
+			if x := p.numbers[coded.Index]; !math.IsNaN(x) && coded.Label(x) == "" {
+				return fmt.Errorf("%s is %v, which is none of its codes", coded.Name, x)
+			}
+		}
+	}
+	return nil
+}
+
 // A total is the history of a value that should only rise. One false zero would
 // make its whole count look like the energy of the next second.
 type total struct {
 	believed float64
 	known    bool
 	fell     bool // the last reading was below what was then believed
-	doubted  bool // and was not believed
+	zero     bool // the last reading was 0
 }
 
 // believe takes a reading, and reports whether it may be used.
@@ -163,11 +194,13 @@ func (t *total) believe(x float64) bool {
 	if math.IsNaN(x) {
 		return true
 	}
-	lower := t.known && x < t.believed
-	// A net total can fall for hours, but not at once to nothing.
-	t.doubted = lower && !t.doubted && (!t.fell || x == 0)
-	if t.fell = lower; !t.doubted {
+	lower, repeats := t.known && x < t.believed, t.fell
+	if x == 0 { // a net total can fall for hours, but not at once to nothing
+		lower, repeats = lower || !t.known, t.zero
+	}
+	doubted := lower && !repeats
+	if t.fell, t.zero = lower, x == 0; !doubted {
 		t.believed, t.known = x, true
 	}
-	return !t.doubted
+	return !doubted
 }

@@ -170,6 +170,9 @@ func TestWhichTotalsAreBelieved(t *testing.T) {
 		{9, 8, 7, 6, 0, 5}:          "+-++-+", // a net total
 		{5, 0, 0, 0, 1, 2}:          "+-++++",
 		{5, math.NaN(), 0, 6, 6, 6}: "++-+++",
+		{0, 5, 5, 6, 6, 7}:          "-+++++", // there is nothing yet to compare it with
+		{0, 0, 0, 1, 1, 2}:          "-+++++",
+		{9, 8, 0, 8, 8, 8}:          "+--+++", // the zero does not repeat the 8
 	} {
 		var history total
 		got := ""

@@ -42,9 +42,11 @@ func (v *Visit) Close() {
 	}
 }
 
-// Read reads values once.
+// Read reads values once, and takes totals as they come.
 func (v *Visit) Read(ctx context.Context, values []*Value) (Reading, error) {
-	return NewPoller(v.Device, values, 0).Poll(ctx, true)
+	p := NewPoller(v.Device, values, 0)
+	p.Cleared()
+	return p.Poll(ctx, true)
 }
 
 // Change is [Device.Set], for any value.

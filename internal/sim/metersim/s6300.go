@@ -2,6 +2,7 @@ package metersim
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 )
@@ -152,7 +153,7 @@ func (m *S6300) update() {
 	for i, x := range now {
 		m.maxima[i], m.minima[i] = max(m.maxima[i], x), min(m.minima[i], x)
 	}
-	share := min(time.Since(m.demanded).Minutes()/float64(m.settings[regDemandPeriod]), 1)
+	share := 1 - math.Exp(-time.Since(m.demanded).Minutes()/float64(m.settings[regDemandPeriod])) // the same however often it is read
 	m.demanded = time.Now()
 	f := m.flows[system]
 	for i, x := range []float64{f.va, f.watts, f.vars, f.amps} {
