@@ -146,7 +146,7 @@ func TestDevicesAreNotHeldBackForTheirLinksFailure(t *testing.T) {
 		r.untilLink(devices.LinkUp)
 		_, err := r.Sample(r.Context(), at(lamps[79], 1))
 		r.equal("a sample of the last device", err, nil)
-		r.within("a group set", timed(func() { r.setAll(level(50)) }), 4*second, 5*second)
+		r.within("a group set", r.timeSetAll(level(50)), 4*second, 5*second)
 	})
 }
 
@@ -185,13 +185,13 @@ func TestRedialReplacesAHalfOpenConnectionAtOnce(t *testing.T) {
 		lamp := r.dimmers(1)[0]
 		radio, dial := r.listen(lamp)
 		r.start(0)
-		first, ended := halfOpen{dial(), make(chan struct{})}, make(chan error, 1)
+		first, ended := halfOpen{dial(), make(chan struct{})}, make(chan error, 2)
 		go func() { ended <- radio.Serve(r.Context(), first) }()
 		wait(2 * second)
 		close(first.dead)
 		wait(3 * second)
 
-		go radio.Serve(r.Context(), dial())
+		go func() { ended <- radio.Serve(r.Context(), dial()) }()
 		wait(0)
 		r.within("a set", timed(func() { r.equal("set", r.set(lamp, 1, level(9)), 0) }), 0, 100*ms)
 		r.contains("the old connection", <-ended, "closed")

@@ -1,6 +1,7 @@
 package devices_test
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -21,7 +22,7 @@ func TestBuffersWorkTogetherAndAreAskedWhenTheyAreDue(t *testing.T) {
 		_, spy := r.wire("plc", sim.ModuleConfig{Latency: 400 * ms}, r.dimmers(80)...)
 		r.start(15 * second)
 		spy.heard()
-		r.within("ten rounds of eight", timed(func() { r.setAll(level(1)) }), 4*second, 4600*ms)
+		r.within("ten rounds of eight", r.timeSetAll(level(1)), 4*second, 4600*ms)
 		if asked := len(only(spy.heard(), "status")); asked > 2*80 {
 			r.Errorf("%d questions for 80 lamps", asked)
 		}
@@ -225,5 +226,37 @@ func TestBadLineNeverRepeatsAToggleNorClaimsOneThatDidNotHappen(t *testing.T) {
 			})
 		}
 		users.Wait()
+	})
+}
+
+func TestGroupSetKeepsNearTheLimitWithUnequalLampsAndOnABusyLine(t *testing.T) {
+	for baud, latency := range map[int]func(lamp int) time.Duration{
+		0:    func(lamp int) time.Duration { return time.Duration(50+lamp*37%8*100) * ms }, // 400 ms on average
+		9600: func(int) time.Duration { return 400 * ms },
+	} {
+		simulate(t, func(r *rig) {
+			lamps := r.NewLamps(1, 64)
+			for i, lamp := range lamps {
+				lamp.SetLatency(latency(i))
+			}
+			r.wire("plc", sim.ModuleConfig{Link: fieldproto.Config{Baud: baud}}, lamps...)
+			r.start(40 * second)
+			limit := max(64*400*ms/8, 64*730*second/9600*time.Duration(baud/9600))
+			r.within(fmt.Sprint("at baud ", baud), r.timeSetAll(level(1)), limit, limit*7/5)
+		})
+	}
+}
+
+func TestGroupSetThatExpiresStopsWhereItIs(t *testing.T) {
+	simulate(t, func(r *rig) {
+		lamps := r.dimmers(24)
+		r.wire("plc", sim.ModuleConfig{Latency: second}, lamps...)
+		r.start(15 * second)
+		ctx, cancel := context.WithTimeout(r.Context(), 500*ms)
+		defer cancel()
+		result, _ := r.StartGroupSet(ctx, r.Addresses(), level(100)).Wait()
+		r.equal("failures", code(result.Failed[0].Err), 408)
+		r.equal("watts", r.Watts(), 100*len(result.OK))
+		r.equal("endpoints", len(result.OK)+len(result.Failed), 24)
 	})
 }

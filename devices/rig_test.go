@@ -45,7 +45,7 @@ func simulate(t *testing.T, f func(*rig)) {
 		r.cfg = devices.Config{Journal: r.seen, Observer: r.seen, Log: slog.New(slog.NewTextHandler(r.seen, nil))}
 		defer func() {
 			r.stop()
-			r.Cabinet.Close()
+			r.Close()
 			if t.Failed() {
 				t.Logf("the monitor's log:\n%.4000s", r.seen.log.String())
 			}
@@ -165,6 +165,14 @@ func (r *rig) get(d *sim.Device, endpoint uint8, names ...string) string {
 
 func (r *rig) setAll(attrs tables.Attrs) (devices.GroupResult, error) {
 	return r.StartGroupSet(r.Context(), r.Addresses(), attrs).Wait()
+}
+
+func (r *rig) timeSetAll(attrs tables.Attrs) time.Duration {
+	r.Helper()
+	start := time.Now()
+	result, err := r.setAll(attrs)
+	r.equal("error and failures", fmt.Sprint(err, result.Failed), "<nil> []")
+	return time.Since(start)
 }
 
 // known returns an attribute as the monitor last read it.

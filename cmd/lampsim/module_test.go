@@ -41,8 +41,8 @@ func askVersion(t *testing.T, conn interface {
 }, n int,
 ) string {
 	t.Helper()
-	conn.SetReadDeadline(time.Now().Add(30 * time.Second))
-	conn.Write([]byte{0xAA, 0xAA, 0x00, 0x04, 0x01, 0x00, 0x33, 0x31})
+	_ = conn.SetReadDeadline(time.Now().Add(30 * time.Second))
+	_, _ = conn.Write([]byte{0xAA, 0xAA, 0x00, 0x04, 0x01, 0x00, 0x33, 0x31})
 	got := make([]byte, n)
 	if _, err := io.ReadFull(conn, got); err != nil {
 		t.Fatal(err)
@@ -52,7 +52,7 @@ func askVersion(t *testing.T, conn interface {
 
 func TestModuleAnswersOnItsPtyAndTakesItsLinkAway(t *testing.T) {
 	link := filepath.Join(t.TempDir(), "plc")
-	os.Symlink("left by a killed run", link)
+	_ = os.Symlink("left by a killed run", link)
 	printed, out := io.Pipe()
 	stop := playModule(t, out, "--link", link, "--crc", "0x0000")
 	path, _ := bufio.NewReader(printed).ReadString('\n')
@@ -92,7 +92,7 @@ func TestModuleDialsAGatewayAndSendsNoAcks(t *testing.T) {
 
 func TestModuleRefusesWhatItCannotPlay(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "notes")
-	os.WriteFile(file, nil, 0o600)
+	_ = os.WriteFile(file, nil, 0o600)
 	for arg, want := range map[string]string{
 		"--loss=5":       "expected 0 to 1",
 		"--noise=NaN":    "expected 0 to 1",

@@ -33,9 +33,9 @@ func perDay(t [3]tally, of func(tally) float64) float64 {
 // traffic measures what the cabinet writes to its flash and sends upstream. It
 // runs in this process, where its clock can be set to just before a boundary.
 func (b *Bench) traffic(ctx context.Context) ([]Row, error) {
-	c, listener, wire := b.newCabinet(), line.Listen(), line.New(line.Config{})
+	c, listener, wire := b.newCabinet(defaultPace), line.Listen(), line.New(line.Config{})
 	defer c.Close()
-	g, stop, err := b.start(ctx, rig{street: c.street, server: c.server, wiring: cabinetWiring("rs485", period), options: gateway.Options{
+	g, stop, err := b.start(ctx, rig{street: c.street, server: c.server, wiring: c.wiringBeyond("rs485"), options: gateway.Options{
 		Clock:  clock.At(evening.Add(-settling - window - 5*time.Second)),
 		Links:  map[string]gateway.Dialer{"rs485": c.bus.Dial},
 		Listen: func(string) (net.Listener, error) { return listener, nil },
@@ -67,7 +67,7 @@ func (b *Bench) traffic(ctx context.Context) ([]Row, error) {
 		disk, uplink := g.Store().Health(), g.Uplink()
 		tallies[i] = tally{float64(disk.WrittenBytes), float64(disk.Commits), float64(uplink.BytesSent + uplink.BytesReceived), float64(wire.Stats().Bytes)}
 	}
-	if err := errors.Join(c.check(work, window), g.Store().Health().Err); err != nil {
+	if err := errors.Join(c.check(work, window, 1), g.Store().Health().Err); err != nil {
 		return nil, err
 	}
 	flash, commits := perDay(tallies, func(t tally) float64 { return t.flash }), perDay(tallies, func(t tally) float64 { return t.commits })

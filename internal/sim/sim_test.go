@@ -163,7 +163,7 @@ func TestMainMeterSumsTheCabinetAndSeesTheSupply(t *testing.T) {
 		var squares float64
 		for range 400 {
 			w, _ := meter.Attrs(1)["W"].Number()
-			squares += math.Pow(w/230-1, 2)
+			squares += (w/230 - 1) * (w/230 - 1)
 		}
 		r.equal("deviation", fmt.Sprintf("%.2f", math.Sqrt(squares/400)), "0.02")
 	})

@@ -26,14 +26,14 @@ func TestBytesTakeTenBitsEachInBothDirectionsAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := pipe(t, line.New(line.Config{Baud: 9600}))
 		start := time.Now()
-		near.Write(make([]byte, 480))
-		near.Write(make([]byte, 480))
-		far.Write(make([]byte, 960))
+		_, _ = near.Write(make([]byte, 480))
+		_, _ = near.Write(make([]byte, 480))
+		_, _ = far.Write(make([]byte, 960))
 		if n, _ := far.Read(make([]byte, 99)); n != 16 || time.Since(start) != time.Second/60 {
 			t.Errorf("the first %d bytes came after %v", n, time.Since(start))
 		}
-		io.ReadFull(far, make([]byte, 944))
-		io.ReadFull(near, make([]byte, 960))
+		_, _ = io.ReadFull(far, make([]byte, 944))
+		_, _ = io.ReadFull(near, make([]byte, 960))
 		if took := time.Since(start); took != time.Second {
 			t.Errorf("960 bytes each way took %v", took)
 		}
@@ -46,7 +46,7 @@ func TestFaultsFollowTheirChancesAndTheSeed(t *testing.T) {
 		near, far := pipe(t, l)
 		go func() {
 			for range 2000 {
-				near.Write([]byte("a frame."))
+				_, _ = near.Write([]byte("a frame."))
 			}
 			near.Close()
 		}()
@@ -75,8 +75,8 @@ func TestSilenceSwallowsAndUnpluggingHangsUp(t *testing.T) {
 		l := line.New(line.Config{})
 		near, far := pipe(t, l)
 		l.Silence(time.Second)
-		near.Write([]byte("lost"))
-		far.SetReadDeadline(time.Now().Add(time.Minute))
+		_, _ = near.Write([]byte("lost"))
+		_ = far.SetReadDeadline(time.Now().Add(time.Minute))
 		if _, err := far.Read(make([]byte, 9)); !errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Errorf("read in a silence: %v", err)
 		}
