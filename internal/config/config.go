@@ -112,12 +112,3 @@ func (c *Config) Names() map[tables.Address]string {
 	}
 	return names
 }
-
-// Members returns the devices of each group, by the group's name.
-func (c *Config) Members() map[string][]tables.Address {
-	members := make(map[string][]tables.Address, len(c.Groups))
-	for _, g := range c.Groups {
-		members[g.Name] = g.Devices
-	}
-	return members
-}

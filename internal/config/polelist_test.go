@@ -104,7 +104,7 @@ func TestTheWiringFileAddsToThePoleListButCannotContradictIt(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantEqual(t, c.Members(), map[string][]tables.Address{"east": {0x00124B0000000001, 0x00124B0000000002}})
+	wantEqual(t, new(c.LightingWiring().Set).Members(), map[string][]tables.Address{"east": {0x00124B0000000001, 0x00124B0000000002}})
 
 	_, err = withPoleList(t, csv, "[[device]]\nid = '00124B0000000002'\nname = 'other'")
 	if err == nil || !strings.Contains(err.Error(), `line 10: device.name: 00124B0000000002 is already named "p2" (row 3`) {
@@ -114,7 +114,7 @@ func TestTheWiringFileAddsToThePoleListButCannotContradictIt(t *testing.T) {
 
 func TestDecomposedTextIsTheSameGroup(t *testing.T) {
 	c, err := withPoleList(t, "address,group\n00124B0000000001,All\u00e9e\n00124B0000000002,Alle\u0301e\n", "")
-	if err != nil || len(c.Members()["All\u00e9e"]) != 2 {
+	if err != nil || len(new(c.LightingWiring().Set).Members()["All\u00e9e"]) != 2 {
 		t.Errorf("got %+v, %v", c, err)
 	}
 }

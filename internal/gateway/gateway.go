@@ -7,8 +7,6 @@ package gateway
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -87,7 +85,6 @@ func New(cfg *config.Config, opts Options) (*Gateway, error) {
 		clock: cmp.Or(opts.Clock, &clock.Clock{NeedSync: cfg.Gateway.RequireTimeSync}),
 	}
 	g.roster.SetNames(cfg.Names())
-	g.roster.SetGroups(cfg.Members())
 	for _, add := range []func() error{
 		g.addStore, g.addClockWatch, g.addModules, g.addModbus, g.addMonitor,
 		g.addLighting, g.addFaults, g.addDreams,
@@ -156,21 +153,3 @@ func (g *Gateway) Store() *store.Store { return g.store }
 
 // Handler takes requests as the broker's are taken.
 func (g *Gateway) Handler() wan.Handler { return g.handler }
-
-// listen opens a TCP listener for what the wiring file calls section.
-func (g *Gateway) listen(section, address string) (net.Listener, error) {
-	open := g.opts.Listen
-	if open == nil {
-		open = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
-	}
-	l, err := open(address)
-	if opErr, ok := errors.AsType[*net.OpError](err); ok {
-		err = opErr.Err
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s cannot listen on %s: %w", section, address, err)
-	}
-	g.log.Info("listening", "for", section, "address", l.Addr().String())
-	g.onRelease(func() { l.Close() })
-	return l, nil
-}

@@ -39,7 +39,8 @@ func (h *hooks) annotate(f func(*devices.State)) { h.annotators = append(h.annot
 
 // onReload has f take a new wiring in place. Only the sections that
 // [config.Config.SameLinks] ignores can differ; any other change is a new Gateway.
-// The roster has the file's names and groups by then.
+// The roster has the file's names by then. Its groups are the lighting controller's
+// to set, since the central server's may prevail.
 func (h *hooks) onReload(f func(*config.Config)) { h.reloaders = append(h.reloaders, f) }
 
 // watch adds a check that the watchdog depends on.

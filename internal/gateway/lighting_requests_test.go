@@ -3,11 +3,13 @@ package gateway
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"lampgate/internal/config"
 	"lampgate/internal/sim/mqttsim"
 	"lampgate/wan"
 )
@@ -197,6 +199,11 @@ func TestTheServerReplacesProgramsAndGroups(t *testing.T) {
 		a.answers(0, "set/gateway/programs", `"groups":[{"name":"street","devices":["dimmer","free"]},{"name":"park","devices":["rgb"]}]`)
 		a.says(a.rgb, "null")
 		a.restart(a.dimmer.PowerCycle)
+		a.reloaders = slices.Insert(a.reloaders, 0, func(*config.Config) {
+			if members := a.roster.Groups()["street"]; len(members) != 2 {
+				t.Errorf("a group set during a reload would go to %v", members)
+			}
+		})
 		a.Reload(a.parse(a.wiring))
 		a.answers(0, "set/group/park", `"attrs":{"TARGET":7}`)
 		if a.levels("after a restart and a reload", "25 100 25 7"); a.free.Level() != 25 {

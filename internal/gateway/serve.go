@@ -63,7 +63,6 @@ func (g *Gateway) Reload(cfg *config.Config) bool {
 		return false
 	}
 	g.roster.SetNames(cfg.Names())
-	g.roster.SetGroups(cfg.Members())
 	for _, reload := range g.reloaders {
 		reload(cfg)
 	}
