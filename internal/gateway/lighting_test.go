@@ -156,6 +156,32 @@ func TestADeadLightSensorLeavesItToTheSun(t *testing.T) {
 			a.says(a.dimmer, "90 fallback")
 		})
 	}
+	onAvenue(t, "1 15:00:00", avenueProgram+eyeRule, lux(15000), func(a *avenue) {
+		a.eye.SetLux(-1) // which is also how sunshine reads
+		a.jump("1 18:39:00")
+		a.until("1 18:39:40")
+		a.levels("dead since the afternoon", "90 100 90 90")
+		a.says(a.dimmer, "90 fallback")
+	})
+}
+
+func TestABootWithNoClockAndASlowModuleChangesNothing(t *testing.T) {
+	onAvenue(t, "1 13:00:00", avenueProgram+eyeRule, lux(5000), func(a *avenue) {
+		a.answers(0, "set/dimmer/1", `"attrs":{"LEVEL":10}`)
+		before := a.writes()
+		a.restart(func() { a.clock.Step(june("unset")); a.plc.Line.Silence(45 * time.Second) })
+		time.Sleep(time.Minute)
+		if a.levels("once the module answers", "10 0 0 0"); a.writes() != before {
+			t.Errorf("%d writes before the sensor had been read", a.writes()-before)
+		}
+		a.eye.SetDead(true)
+		time.Sleep(time.Minute)
+		a.levels("while the sensor is dead", "10 100 90 90")
+		a.eye.SetLux(5)
+		a.eye.SetDead(false)
+		time.Sleep(3 * time.Minute)
+		a.levels("when it returns, and finds it dark", "90 100 90 90")
+	})
 }
 
 func TestWithNoClockTheLampsBurnOrFollowTheSensor(t *testing.T) {

@@ -171,6 +171,7 @@ func (c *Controller) decide() time.Duration {
 	}
 	for _, e := range c.sensors.eyes {
 		e.needed = false
+		e.doubt(c.cfg.Site, &now)
 	}
 	news := clockNews
 	for _, z := range c.zones.all {

@@ -196,8 +196,8 @@ func (c *Controller) startLevel(ctx context.Context, s *setting) func() wan.Repl
 	}
 }
 
-// An overrideNote is what a reply says of the overrides that its request made.
-type overrideNote struct {
+// An OverrideNote is what a reply's Document says of the overrides that its request made.
+type OverrideNote struct {
 	Overridden int    `json:"overridden,omitempty"` // lamps
 	Until      string `json:"until,omitempty"`      // the earliest end
 	Stored     *bool  `json:"stored,omitempty"`     // only ever false
@@ -213,13 +213,13 @@ func (c *Controller) conclude(s *setting, reply wan.Reply) wan.Reply {
 	if err := c.cfg.Store.Flush(); err != nil {
 		note.Stored = new(false)
 	}
-	if note != (overrideNote{}) {
+	if note != (OverrideNote{}) {
 		reply.Document, _ = json.Marshal(note) // it cannot fail
 	}
 	return reply
 }
 
-func (c *Controller) finishAll(s *setting, reply wan.Reply) (note overrideNote) {
+func (c *Controller) finishAll(s *setting, reply wan.Reply) (note OverrideNote) {
 	if len(s.commands) == 0 {
 		return note
 	}

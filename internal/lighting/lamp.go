@@ -35,6 +35,11 @@ func (l *lamp) ref(endpoint uint8) devices.Ref {
 func (c *Controller) Listed(module string, list []devices.Device) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for _, d := range list {
+		if c.listed[d.Address] == nil {
+			c.sensors.appeared(d.Address)
+		}
+	}
 	c.lists[module] = list
 	c.listed = make(map[tables.Address]*devices.Device, len(c.listed))
 	add := func(list []devices.Device) {

@@ -15,9 +15,11 @@ const (
 
 	// Sunshine is beyond a sensor's range, and reads as null like a broken one
 	// (table 35). A null is taken for sunshine if the light was this strong
-	// before it, but for no longer than a day's sunshine lasts.
+	// before it, but for no longer than a day's sunshine lasts, and not
+	// once the clock tells that the sun is too low to give it.
 	glare    = 10000 // lux
 	maxGlare = 12 * time.Hour
+	lowSun   = 5 // degrees
 
 	motionType = 5 // of a trigger alarm (table 37)
 )
@@ -38,14 +40,15 @@ type watched struct {
 // An eye is a light sensor's finding of whether it is dark.
 type eye struct {
 	program.LightSensor
-	born     time.Time // all its times are monotonic
+	born     time.Time // when it was wired or listed; all its times are monotonic
 	endpoint uint8     // 0 until one with LUX is found
 
 	heard   bool      // it has been read, or found dead
 	read    time.Time // of the last good reading; zero while it is dead
 	dark    bool
 	turning time.Time // since when the readings have contradicted dark
-	glaring time.Time // of the last reading, if that was glare
+	glaring time.Time // of the last value, if that was glare
+	dazzled bool      // the last reading was a null, taken for sunshine
 	offline bool
 
 	needed bool // by the latest decision
@@ -90,6 +93,16 @@ func newSensors(set *program.Set, old sensors) sensors {
 		}
 	}
 	return s
+}
+
+// appeared gives the light sensors of a device that has just been listed their
+// time for a first reading, however long its module took to start.
+func (s sensors) appeared(address tables.Address) {
+	if w := s.byDevice[address]; w != nil {
+		for _, e := range w.eyes {
+			e.born = time.Now()
+		}
+	}
 }
 
 // updated takes a reading, and reports whether it may change a target.
@@ -171,7 +184,7 @@ func (e *eye) observe(state devices.State, now time.Time) {
 	if state.Endpoint != e.endpoint {
 		return
 	}
-	e.heard = true
+	e.heard, e.dazzled = true, false
 	lux, ok := meanLux(value)
 	switch {
 	case ok && lux >= glare:
@@ -179,12 +192,19 @@ func (e *eye) observe(state devices.State, now time.Time) {
 	case ok:
 		e.glaring = time.Time{}
 	case !e.glaring.IsZero() && now.Sub(e.glaring) < maxGlare:
-		lux = e.OffAbove
+		lux, e.dazzled = e.OffAbove, true
 	default:
 		e.read = time.Time{}
 		return
 	}
 	e.see(lux, now)
+}
+
+// doubt finds a sensor dead whose null cannot be sunshine.
+func (e *eye) doubt(site *program.Site, now *instant) {
+	if e.dazzled && now.good && site.Position != nil && site.Position.Elevation(now.wall) < lowSun {
+		e.dazzled, e.glaring, e.read = false, time.Time{}, time.Time{}
+	}
 }
 
 func (e *eye) see(lux float64, now time.Time) {

@@ -29,6 +29,8 @@ type zone struct {
 	at   time.Time
 	base verdict // before motion
 	verdict
+	// sensed is the last base that the light sensor gave, since the clock was lost.
+	sensed verdict
 	// What the last decision found.
 	changed, newNight, flipped bool
 }
@@ -89,7 +91,7 @@ func (zs zones) inherit(old zones) {
 	}
 	for _, z := range zs.all {
 		if was := byGroups[strings.Join(z.groups, "/")]; was != nil && !z.rules.Empty() {
-			z.fired, z.base = was.fired, was.base
+			z.fired, z.base, z.sensed = was.fired, was.base, was.sensed
 		}
 	}
 }
@@ -119,14 +121,14 @@ func (z *zone) decide(site *program.Site, now *instant, log *slog.Logger) {
 	}
 	var base verdict
 	if now.good {
-		base = z.byProgram(site, now)
-	} else {
-		base = z.withoutClock(now)
+		base, z.sensed = z.byProgram(site, now), verdict{}
+	} else if base = z.withoutClock(now); base.reason == BySensor {
+		z.flipped = z.sensed.reason != "" && (base.level > 0) != (z.sensed.level > 0)
+		z.sensed = base
 	}
 	if base != z.base && base.reason != "" {
 		log.Info("new target", "groups", z.groups, "level", base.level, "reason", base.reason)
 	}
-	z.flipped = z.base.reason != "" && base.reason != "" && base.level != z.base.level
 	z.base = base
 
 	v := base
