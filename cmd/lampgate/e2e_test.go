@@ -173,6 +173,8 @@ func useTheSocket(s *site) {
 	s.command("get 中山-1/1 --json", 0, `"LEVEL": 45`)
 	s.command("set 中山-1 1 LEVEL=450", 1, `LEVEL.*code 6`)
 	s.command("set 中山-1 COLOUR=red", 1, "no endpoint of 中山-1 has COLOUR")
+	s.command("set 中山-1 target=35", 0, "done")
+	s.command("set group --resume", 1, "name the group")
 	s.command("set group/all LEVEL=20", 0, "3 endpoints done")
 	s.command("get nobody", 1, "nobody")
 	s.command("devices", 0, `00124B0000000001 +中山-1 +plc +online`)

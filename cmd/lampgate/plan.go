@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -39,7 +40,10 @@ func (c *planCmd) Run(ctx context.Context, s cli.Streams) error {
 		}
 	}
 	if !c.WiringOnly {
-		if pushed := pushedSections(ctx, cfg); len(pushed) > 0 {
+		switch pushed, err := pushedSections(ctx, cfg); {
+		case err != nil && !errors.Is(err, control.ErrNotRunning):
+			fmt.Fprintf(s.Err, "This is the wiring file alone; the gateway could not be asked what the central server has set: %v.\n", err)
+		case len(pushed) > 0:
 			if set, err = set.With(pushed, site, new(roster.Roster).Resolve); err != nil {
 				return errors.New("what the central server has set does not fit this wiring; see the file alone with --wiring-only")
 			}
@@ -60,18 +64,20 @@ func (c *planCmd) Run(ctx context.Context, s cli.Streams) error {
 	return err
 }
 
-// pushedSections returns what the central server has set, if a gateway is running to tell.
-func pushedSections(ctx context.Context, cfg *config.Config) program.Document {
+// pushedSections asks the running gateway what the central server has set.
+func pushedSections(ctx context.Context, cfg *config.Config) (d program.Document, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	reply, err := control.NewClient(cfg.Gateway.DataDir).Request(ctx, wan.Get, "gateway", "programs", nil)
-	var d program.Document
 	var pushed []string
-	if err != nil || json.Unmarshal(reply.Document, &d) != nil || json.Unmarshal(d["from_server"], &pushed) != nil {
-		return nil
+	if err = cmp.Or(err, refusal(reply), json.Unmarshal(reply.Document, &d)); err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal(d["from_server"], &pushed); err != nil {
+		return nil, err
 	}
 	maps.DeleteFunc(d, func(section string, _ json.RawMessage) bool { return !slices.Contains(pushed, section) })
-	return d
+	return d, nil
 }
 
 func planText(plan program.Plan) string {

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,8 +16,10 @@ import (
 
 	"lampgate/internal/cli"
 	"lampgate/internal/config"
+	"lampgate/internal/control"
 	"lampgate/internal/gateway"
 	"lampgate/internal/store"
+	"lampgate/internal/testkit"
 	"lampgate/wan"
 )
 
@@ -129,4 +133,25 @@ func TestPlanShowsWhatTheServerHasSet(t *testing.T) {
 	if alone, _ := planOutput(t, wiring, "--wiring-only"); !strings.Contains(got, "festival") || !strings.Contains(alone, "usual") {
 		t.Errorf("with the gateway:\n%s\nwithout:\n%s", got, alone)
 	}
+}
+
+func TestPlanSaysWhenARunningGatewayCannotBeAsked(t *testing.T) {
+	const warning = "This is the wiring file alone"
+	wiring := planWiring(t, inTaipei+plannedStreet)
+	if got, _ := planOutput(t, wiring, ""); strings.Contains(got, warning) {
+		t.Errorf("with no gateway:\n%s", got)
+	}
+	dir, err := config.DataDir(wiring)
+	if err = errors.Join(err, os.Mkdir(dir, 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = control.Serve(ctx, dir, http.NotFoundHandler()) })
+	defer serving.Wait()
+	defer stop()
+	testkit.Eventually(t, "the warning", func() bool {
+		got, status := planOutput(t, wiring, "")
+		return status == 0 && strings.Contains(got, warning) && strings.Contains(got, "usual")
+	})
 }

@@ -12,6 +12,7 @@ import (
 
 	"lampgate/internal/cli"
 	"lampgate/internal/control"
+	"lampgate/internal/lighting"
 	"lampgate/tables"
 	"lampgate/wan"
 )
@@ -34,10 +35,12 @@ func (c *setCmd) Run(ctx context.Context, s cli.Streams) error {
 	if err != nil {
 		return err
 	}
-	if len(attrs) == 0 && !c.Resume {
+	switch {
+	case target == "group" && part == "":
+		return errors.New("name the group, such as group/street or group/all")
+	case len(attrs) == 0 && !c.Resume:
 		return errors.New("nothing to set; expected something like LEVEL=60, or --resume")
-	}
-	if part == "" {
+	case part == "":
 		if part, err = onlyEndpoint(ctx, client, target, attrs); err != nil {
 			return err
 		}
@@ -81,8 +84,8 @@ func parseAssignments(pairs []string) (tables.Attrs, error) {
 
 // onlyEndpoint finds the endpoint that attrs are meant for. It does not guess among several.
 func onlyEndpoint(ctx context.Context, client *control.Client, device string, attrs tables.Attrs) (string, error) {
-	if len(attrs) == 0 {
-		return "0", nil // an override is the whole lamp's
+	if _, target := attrs[lighting.AttrTarget]; target || len(attrs) == 0 {
+		return "0", nil // a target and an override are the whole lamp's
 	}
 	detail, err := client.Device(ctx, device)
 	if err != nil {
@@ -107,6 +110,17 @@ func outcomeTable(reply wan.Reply) (t cli.Table) {
 	}
 	for _, f := range reply.Failed {
 		t.Add(fmt.Sprintf("%v/%d", f.Device, f.Endpoint), fmt.Sprintf("code %d", f.Code), f.Error)
+	}
+	var note lighting.OverrideNote
+	_ = json.Unmarshal(reply.Document, &note) // most replies have none
+	switch {
+	case note.Until != "":
+		t.Add(count(note.Overridden, "lamp") + " overridden until " + note.Until)
+	case note.Overridden > 0:
+		t.Add(count(note.Overridden, "lamp") + " overridden")
+	}
+	if note.Stored != nil && !*note.Stored {
+		t.Add("the disk has failed, so a restart will undo this")
 	}
 	return t
 }

@@ -23,6 +23,9 @@ import (
 // none: they end by the field's own time-outs, and their outcome matters.
 const queryTimeout = 15 * time.Second
 
+// ErrNotRunning is wrapped by the error of a call that finds nobody at the socket.
+var ErrNotRunning = errors.New("no gateway is running")
+
 // A Client talks to the gateway that runs in one data folder.
 type Client struct{ http http.Client }
 
@@ -36,7 +39,7 @@ func NewClient(dir string) *Client {
 			case errors.Is(err, fs.ErrPermission):
 				return nil, fmt.Errorf("the socket in %s is for the gateway's user and group; use sudo, or join that group", dir)
 			case err != nil:
-				return nil, fmt.Errorf("no gateway is running in %s; start it with systemctl start lampgate, or lampgate run", dir)
+				return nil, fmt.Errorf("%w in %s; start it with systemctl start lampgate, or lampgate run", ErrNotRunning, dir)
 			}
 			return conn, nil
 		},
