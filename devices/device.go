@@ -101,7 +101,7 @@ func (d *device) describe(l listing) Device {
 func (m *Monitor) find(ref Ref) (*endpoint, *Error) {
 	d, ok := m.devices[ref.Device]
 	if !ok {
-		return nil, notListed(ref.Device)
+		return nil, m.notListed(ref.Device)
 	}
 	for e := range d.enabled {
 		if e.number == ref.Endpoint {

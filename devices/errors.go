@@ -41,7 +41,13 @@ func expired(ctx context.Context) *Error {
 	return errorf(CodeExpired, "request ended while it waited: %w", context.Cause(ctx))
 }
 
-func notListed(device tables.Address) *Error {
+func (m *Monitor) notListed(device tables.Address) *Error {
+	for _, mod := range m.modules {
+		if !mod.hasList {
+			return errorf(fieldproto.CodeUnknownDevice, "no module lists device %v, but the list of %q has not been read: its link is %v",
+				device, mod.Name, mod.status.State)
+		}
+	}
 	return errorf(fieldproto.CodeUnknownDevice, "no module lists device %v", device)
 }
 

@@ -44,7 +44,7 @@ func (m *Monitor) StartGroupSet(ctx context.Context, members []tables.Address, a
 		switch d := m.devices[address]; {
 		case seen[address]:
 		case d == nil:
-			g.add(Ref{Device: address}, new(Call).refuse(notListed(address)))
+			g.add(Ref{Device: address}, new(Call).refuse(m.notListed(address)))
 		default:
 			candidates = slices.AppendSeq(candidates, d.enabled)
 		}

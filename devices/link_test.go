@@ -128,6 +128,7 @@ func TestPortMayBeAbsentAtFirstAndBeUnpluggedLater(t *testing.T) {
 			r.stop() // a restart must not say it again
 			r.start(time.Minute)
 			r.contains("reason", r.link().Err, "unplugged")
+			r.contains("a set", r.Set(r.Context(), at(lamp, 1), level(1)), `the list of "plc" has not been read: its link is down`)
 			plc.Line.Plug()
 			r.within("return", r.untilLink(devices.LinkUp), 0, 10100*ms)
 			r.equal("set", r.set(lamp, 1, level(1)), 0)

@@ -24,7 +24,7 @@ func (mod *module) putBack(t *task) {
 	switch {
 	case t.call == nil:
 	case e.gone:
-		t.call.finish(State{}, notListed(t.ref.Device))
+		t.call.finish(State{}, mod.monitor.notListed(t.ref.Device))
 	default:
 		e.insert(0, t.call)
 	}

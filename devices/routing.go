@@ -77,7 +77,7 @@ func (m *Monitor) release(d *device, mod *module) {
 	d.stopProbe()
 	for _, e := range d.endpoints {
 		if e != nil {
-			e.retire(notListed(d.address))
+			e.retire(m.notListed(d.address))
 		}
 	}
 }
