@@ -58,6 +58,6 @@ func TestFaultsReachTheBrokerOnceWithNoSection(t *testing.T) {
 		}
 		want("event", "FAULT", time.Second, lamp+`"attrs":{"CAUSE":"power","FAULT":"lampFailure","ID":1,"REASON":"disabled","STATE":"end"}}`)
 		want("reading", "NIGHT", 14*time.Minute, `"device":"gateway","endpoint":0,"cluster":0,"group":"all","attrs":{"BURN.HOURS":0.25,`+
-			`"COVERAGE":2,"KWH":0.05,"KWH.EST":0.05,"LAMPS.MEASURED":2,"LAMPS.TOTAL":2,"NIGHT":"2026-05-31","SAVED.KWH.EST":0}}`)
+			`"COVERAGE":2,"KWH":null,"KWH.EST":0.05,"LAMPS.MEASURED":0,"LAMPS.TOTAL":2,"NIGHT":"2026-05-31","SAVED.KWH.EST":0}}`)
 	})
 }

@@ -89,6 +89,7 @@ type Detector struct {
 	watch        watch
 
 	counting      bool // the tallies belong to a known night
+	morning       bool // and that night is past its midnight
 	tonight       program.Date
 	nights        nights
 	checkpointDue time.Time

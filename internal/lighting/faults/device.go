@@ -55,6 +55,10 @@ func (dev *device) cluster(endpoint uint8) tables.Cluster {
 	return tables.Generic
 }
 
+func (dev *device) has(cluster tables.Cluster) bool {
+	return slices.ContainsFunc(dev.endpoints, func(e devices.Endpoint) bool { return e.Cluster == cluster })
+}
+
 // firstMeter has no endpoint if the device has no meter.
 func (dev *device) firstMeter() devices.Ref {
 	for _, e := range dev.endpoints {
@@ -230,10 +234,12 @@ func (d *Detector) hearMeter(dev *device, s devices.State, now time.Time) {
 	d.note(place, loss, now)
 	d.judgeVoltage(place, m, now)
 	if s.Ref != d.meter {
-		d.disown(s.Ref)
+		if d.disown(s.Ref); s.Ref == dev.firstMeter() {
+			dev.Night.lose() // it may have been the cabinet's for a while
+		}
 		return
 	}
 	dev.Metered, dev.watts = false, noSample // should it be a contactor's
-	dev.Night.count(s.Attrs, d.counting, math.Inf(1))
+	dev.Night.count(s.Attrs, d.counting, max(math.Abs(number(s.Attrs, "W")), d.model.base()+d.model.fullLoad()))
 	d.hearLoad(s, m, now)
 }

@@ -40,13 +40,14 @@ type Cause string
 
 // The causes. Most faults have none.
 const (
-	CausePower     Cause = "power"     // the lamp's meter disagrees with its level
-	CauseHealth    Cause = "health"    // too few of its LEDs work
-	CauseLevel     Cause = "level"     // it does not take the level that it is given
-	CauseUnlisted  Cause = "unlisted"  // its module has dropped it from the device list
-	CauseLink      Cause = "link"      // the module itself does not answer
-	CauseContactor Cause = "contactor" // the load by day is like that of the lamps
-	CauseTheft     Cause = "theft"     // it is not
+	CausePower      Cause = "power"      // the lamp's meter disagrees with its level
+	CauseHealth     Cause = "health"     // too few of its LEDs work
+	CauseLevel      Cause = "level"      // it does not take the level that it is given
+	CauseUnlisted   Cause = "unlisted"   // its module has dropped it from the device list
+	CauseUnreadable Cause = "unreadable" // the lamp answers, but gives no level or no power
+	CauseLink       Cause = "link"       // the module itself does not answer
+	CauseContactor  Cause = "contactor"  // the load by day is like that of the lamps
+	CauseTheft      Cause = "theft"      // it is not
 )
 
 // A Figure names a number in the detail of a fault.

@@ -126,7 +126,19 @@ func (d *Detector) startPart(k cohort, p part) {
 		d.start(d.faultFor(p.members[0]), p.members[0])
 		return
 	}
-	d.start(&Fault{Module: k.module, Lamps: addresses(p.members), Group: p.group}, p.members...)
+	d.start(&Fault{Module: k.module, Lamps: addresses(p.members), Group: p.group, Detail: commonDetail(p.members)}, p.members...)
+}
+
+// commonDetail returns the figures on which all members agree.
+func commonDetail(members []*condition) Detail {
+	common := maps.Clone(members[0].latest.detail)
+	for _, c := range members[1:] {
+		maps.DeleteFunc(common, func(figure Figure, value float64) bool {
+			own, ok := c.latest.detail[figure]
+			return !ok || own != value
+		})
+	}
+	return common
 }
 
 // A part is the suspects that get one fault.

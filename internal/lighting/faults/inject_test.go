@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"lampgate/devices"
+	"lampgate/fieldproto"
 	"lampgate/internal/sim"
 	"lampgate/tables"
 )
@@ -89,6 +90,10 @@ func injectEach(t *testing.T, seed int) {
 		want: "communicationFailure 1", setup: setup{endpoints: plain},
 		inject: func(r *rig) { r.lamps[0].SetDead(true) }, mend: func(r *rig) { r.lamps[0].SetDead(false) },
 		start: 7 * minute, end: 7 * minute,
+	}, {
+		want: "communicationFailure/unreadable 1", setup: setup{endpoints: metered},
+		inject: func(r *rig) { r.lamps[0].Refuse(fieldproto.CodeDeviceMalformed) }, mend: func(r *rig) { r.lamps[0].Refuse(fieldproto.CodeOK) },
+		start: 11 * minute, end: 7 * minute,
 	}, {
 		want: "communicationFailure [1 2 3]", setup: setup{lamps: 5, endpoints: plain},
 		inject: func(r *rig) { each(r.lamps[:3], unplug) }, mend: func(r *rig) { each(r.lamps, plugIn) },

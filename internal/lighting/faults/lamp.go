@@ -31,6 +31,7 @@ type lamp struct {
 	level, watts, health sample
 	healthLimit          float64
 	mains                mains
+	unreadable           bool // a closer look got no reading either
 
 	changed      time.Time // when the level last did
 	sinceChange  bool      // watts were read after that
@@ -51,7 +52,18 @@ func (l *lamp) forgetReadings() {
 		l.outputs[i].read = time.Time{}
 	}
 	l.level, l.watts, l.health, l.mains = noSample, noSample, noSample, mains{}
-	l.steadyPoint, l.suspectedOut = point{}, false
+	l.steadyPoint, l.suspectedOut, l.unreadable = point{}, false, false
+}
+
+// lastRead returns when the lamp was last read in full, or zero if it has not been since it answered.
+func (dev *device) lastRead(now time.Time) time.Time {
+	if dev.Metered {
+		now = dev.watts.read
+	}
+	for _, o := range dev.outputs {
+		now = earlier(now, o.read)
+	}
+	return now
 }
 
 // An outputRead is when a switch or a dimmer was last read.
@@ -105,6 +117,9 @@ func (d *Detector) confirm(dev *device, now time.Time) {
 		dev.dropouts = append(dev.dropouts[max(0, len(dev.dropouts)+1-d.settings.Dropouts):], now)
 	}
 	if p := dev.steadyPoint; p.Level > 0 && !d.troubled(dev.subject(LampFailure)) {
+		if p.Level > dev.Peak.Level {
+			d.checkpointSoon(now)
+		}
 		dev.Peak.learn(p)
 	}
 	dev.steadyPoint, dev.suspectedOut = point{}, false

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"lampgate/tables"
 )
 
 const (
@@ -28,6 +30,19 @@ func (d *Detector) target(dev *device) (float64, bool) {
 }
 
 func (d *Detector) isDark(watts float64) bool { return watts < d.settings.DarkWatts }
+
+// isLit reports whether a lamp at level 0 draws more than one on standby.
+func (d *Detector) isLit(watts float64) bool { return watts >= 2*d.settings.DarkWatts }
+
+// mayIdle reports whether the lamp draws no more than a driver whose LEDs have gone.
+func (d *Detector) mayIdle(dev *device) bool {
+	return dev.watts.value < min(dev.Peak.Watts/10, 5*d.settings.DarkWatts)
+}
+
+// idles is mayIdle at a level where dimming cannot be the reason.
+func (d *Detector) idles(dev *device) bool {
+	return d.mayIdle(dev) && dev.level.value >= dev.Peak.Level
+}
 
 // mustDraw reports whether the lamp, at its level, would be told from one on standby.
 func (d *Detector) mustDraw(dev *device) bool {
@@ -103,21 +118,23 @@ func (l *lamp) astray(target float64) finding {
 func (d *Detector) failure(dev *device, want float64) finding {
 	f, health := finding{verdict: good, read: dev.level.read}, dev.byHealth()
 	switch {
+	case dev.level.value == 0 && d.isLit(dev.watts.value):
+		return finding{}
+	case dev.level.value == 0: // whatever the voltage, since its meter may be behind the relay
+		return dev.astray(want)
 	case dev.mains.lost > 0 || dev.lostPower():
 		return finding{}
-	case dev.level.value == 0 && dev.watts.value >= d.settings.DarkWatts:
-		return finding{}
-	case dev.level.value == 0:
-		return dev.astray(want)
 	case !dev.watts.known():
 		if dev.Metered {
 			f.verdict = stale
 		}
 	case !dev.sinceSwitch:
 		f.verdict = stale
-	case !d.isDark(dev.watts.value):
+	case d.idles(dev):
+		return dev.byPower(bad)
+	case !d.isDark(dev.watts.value) && !d.mayIdle(dev):
 		f = dev.byPower(good)
-	case d.mustDraw(dev):
+	case d.isDark(dev.watts.value) && d.mustDraw(dev):
 		return dev.byPower(bad)
 	default:
 		f.verdict = unknown
@@ -128,7 +145,7 @@ func (d *Detector) failure(dev *device, want float64) finding {
 	}
 	if health.verdict == good {
 		f.read = earlier(f.read, health.read)
-	} else if open := d.faultOf(dev.subject(LampFailure)); open != nil && open.Cause == CauseHealth {
+	} else if open := d.faultOf(dev.subject(LampFailure)); open != nil && open.Cause == CauseHealth && dev.has(tables.LEDStatus) {
 		f.verdict = stale // HEALTH has not been read since a restart
 	}
 	return f
@@ -143,10 +160,10 @@ func (d *Detector) unexpectedOn(dev *device) finding {
 		return finding{verdict: good, read: dev.level.read}
 	case !dev.watts.known() || !dev.sinceChange:
 		return finding{verdict: stale}
-	case dev.watts.value >= 2*d.settings.DarkWatts:
+	case d.isLit(dev.watts.value):
 		return dev.byPower(bad)
-	case dev.mains.lost > 0:
-		return finding{}
+	case dev.lostPower(), dev.mains.lost > 0 && d.troubled(subject{name: SupplyLoss, ref: d.meter}):
+		return finding{} // otherwise no voltage is just an open relay
 	}
 	return dev.byPower(good)
 }

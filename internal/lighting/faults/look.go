@@ -2,6 +2,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -52,7 +53,15 @@ func (d *Detector) suspects(now time.Time) (refs []devices.Ref) {
 			lamps = append(lamps, dev)
 		}
 	}
-	if len(lamps) == 0 || len(lamps) > maxLooks {
+	if len(lamps) > maxLooks {
+		return nil
+	}
+	for _, dev := range d.devices {
+		if len(lamps) < maxLooks && d.overdue(dev, now) && !slices.Contains(lamps, dev) {
+			lamps = append(lamps, dev)
+		}
+	}
+	if len(lamps) == 0 {
 		return nil
 	}
 	modules := d.cfg.Monitor.Modules()
@@ -88,7 +97,31 @@ func (d *Detector) lookCloser(ctx context.Context, refs []devices.Ref) {
 	d.looks.Go(func() {
 		defer d.looks.busy.Store(false)
 		for _, ref := range refs {
-			_, _ = d.cfg.Monitor.Get(ctx, ref) // the outcome comes through Updated
+			var failure *devices.Error
+			_, err := d.cfg.Monitor.Get(ctx, ref) // a reading comes through Updated
+			if errors.As(err, &failure) && failure.Code != devices.CodeLinkDown && failure.Code != devices.CodeExpired {
+				d.refused(ref)
+			}
 		}
 	})
+}
+
+// overdue reports whether a lamp that answers has long given no level or no
+// power. Only asking tells whether it is to blame, or a slow line.
+func (d *Detector) overdue(dev *device, now time.Time) bool {
+	limit := now.Add(-3 * d.cfg.Poll)
+	return dev.IsLamp && dev.contact == heard && !dev.unreadable &&
+		dev.changed.Before(limit) && dev.lastRead(now).Before(limit) && !d.resting(dev)
+}
+
+// refused takes a closer look that has failed.
+func (d *Detector) refused(ref devices.Ref) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if dev, now := d.devices[ref.Device], time.Now(); dev != nil && d.overdue(dev, now) {
+		d.accrue(dev, now)
+		dev.forgetReadings()
+		dev.unreadable = true
+		d.hurry(d.settings.tick())
+	}
 }

@@ -25,9 +25,19 @@ type tally struct {
 	Counted bool     `json:"c,omitzero"` // the register has been read tonight
 	Broken  bool     `json:"x,omitzero"` // it was cleared, or leapt
 	Total   *float64 `json:"t,omitzero"` // its latest value
-	// Blind says that the device may have drawn power unseen since then.
-	Blind bool `json:"u,omitzero"`
+	// Unseen is the hours since then in which the device may have drawn power.
+	Unseen float64 `json:"h,omitzero"`
+	// Opened says that the register is known from before the lamps came on, and
+	// Closed that it is from after they went off.
+	Opened bool `json:"o,omitzero"`
+	Closed bool `json:"d,omitzero"`
 }
+
+// blind allows for a contactor whose clock differs a little from the program's.
+func (t *tally) blind() bool { return t.Unseen > 0.1 }
+
+// lose is for a gap of unknown length.
+func (t *tally) lose() { t.Unseen = 24 }
 
 // count takes a reading of the energy register of a load that draws about watts.
 func (t *tally) count(attrs tables.Attrs, counting bool, watts float64) {
@@ -36,7 +46,7 @@ func (t *tally) count(attrs tables.Attrs, counting bool, watts float64) {
 		return
 	}
 	if t.Total == nil {
-		t.Total = new(total)
+		t.Total, t.Opened = new(total), t.Opened && !t.blind()
 	}
 	most := 24.0 // kWh in a night
 	if watts > 500 {
@@ -47,21 +57,24 @@ func (t *tally) count(attrs tables.Attrs, counting bool, watts float64) {
 	} else {
 		t.KWh = round(t.KWh+used, 6)
 	}
-	*t.Total, t.Counted, t.Blind = total, true, false
+	*t.Total, t.Counted, t.Unseen = total, true, 0
 }
 
-// measured reports whether KWh can be believed. Some meters leave their register at 0.
-func (t *tally) measured() bool {
+// measured reports whether KWh is the energy of the whole night.
+func (t *tally) measured() bool { return t.sound() && t.Opened && (t.Closed || !t.blind()) }
+
+// sound reports whether KWh can be believed. Some meters leave their register at 0.
+func (t *tally) sound() bool {
 	return t.Counted && !t.Broken && (t.KWh > 0 || t.WattHours < 100)
 }
 
 // next returns the tally for another night. Energy that was used unseen may be
 // of either night, and is given to neither.
 func (t *tally) next() tally {
-	if t.Blind {
+	if t.blind() {
 		return tally{}
 	}
-	return tally{Total: t.Total}
+	return tally{Total: t.Total, Opened: t.Total != nil}
 }
 
 // accrue counts the time since it was last called. Call it before the device's state changes.
@@ -73,14 +86,16 @@ func (d *Detector) accrue(dev *device, now time.Time) {
 	hours, level := now.Sub(since).Hours(), dev.level.value
 	switch {
 	case !d.counting:
-		t.Blind = true
+		t.lose()
 		return
 	case dev.silent() && dev.excused, dev.contact == heard && !dev.IsLamp:
 	case !dev.level.known():
-		t.Blind = t.Blind || !dev.silent() || !d.resting(dev)
+		if !dev.silent() || !d.resting(dev) {
+			t.Unseen += hours
+		}
 		return
 	case dev.sinceChange && dev.watts.known():
-		if !d.isDark(dev.watts.value) || level > 0 && !d.mustDraw(dev) {
+		if !d.isDark(dev.watts.value) && !d.idles(dev) || level > 0 && !d.mustDraw(dev) {
 			t.Burned += hours
 			t.WattHours += hours * dev.watts.value
 		}
@@ -89,6 +104,27 @@ func (d *Detector) accrue(dev *device, now time.Time) {
 		t.FullHours += hours * level / 100
 	}
 	t.Known += hours
+	if dev.unreadable {
+		t.Unseen += hours
+	}
+	d.bracket(dev)
+}
+
+// bracket notes that the device is seen off by day, before the night's burning or after it.
+func (d *Detector) bracket(dev *device) {
+	least := twilight
+	if !dev.IsLamp {
+		least = broadDay // a meter has no level to tell by
+	}
+	switch t := &dev.Night; {
+	case d.daylight < least || dev.level.value > 0 || !d.resting(dev):
+	case d.morning:
+		t.Closed = t.Closed || !t.blind()
+	default:
+		if t.Opened = true; t.Total == nil {
+			t.Unseen = 0
+		}
+	}
 }
 
 // nights are the dates that the tallies and the latest reports belong to. They are stored.
@@ -105,7 +141,9 @@ func (d *Detector) turnNight() {
 	if d.counting = d.cfg.Clock.Good(); !d.counting {
 		return
 	}
-	tonight := d.cfg.Site.NightOf(d.cfg.Clock.Now())
+	now := d.cfg.Clock.Now().In(d.cfg.Site.Location)
+	tonight := d.cfg.Site.NightOf(now)
+	d.morning = tonight != program.DateOf(now)
 	if tonight == d.tonight {
 		return
 	}
@@ -146,7 +184,7 @@ func (d *Detector) report(date program.Date) (readings []wan.Update) {
 		}
 		attrs := sum.attrs(sky.End.Sub(sky.Start))
 		attrs["NIGHT"] = tables.Text(date.String())
-		if name == roster.All && meter != nil && meter.Night.measured() {
+		if name == roster.All && meter != nil && meter.Night.measured() && meter.Night.KWh > 0 {
 			attrs["CABINET.KWH"] = tables.Number(round(meter.Night.KWh, 2))
 		}
 		readings = append(readings, wan.Update{Group: name, Attrs: attrs})
@@ -193,11 +231,12 @@ func (t *total) add(dev *device, fullWatts float64) {
 	if n.Burned > 0 {
 		t.saved += max(n.Burned*fullWatts-estimate, 0) / 1000
 	}
-	if dev.Metered && n.measured() {
-		t.measured++
-		t.kWh += n.KWh
-	} else {
+	if !dev.Metered || !n.sound() {
 		t.kWh += estimate / 1000
+		return
+	}
+	if t.kWh += n.KWh; n.measured() {
+		t.measured++
 	}
 }
 

@@ -120,7 +120,9 @@ func TestAnOutageCostsCoverageAndRepeatsNoNight(t *testing.T) {
 		r.until("20:00")
 		r.restart(40*time.Hour + 30*minute)
 		time.Sleep(minute)
-		r.near(r.take(&r.readings)[0], "KWH", 0.1, 0.03)
+		part := r.take(&r.readings)[0]
+		r.null(part, "KWH")
+		r.near(part, "KWH.EST", 0.1, 0.03)
 		r.near(r.reports("2026-06-04", 1)["all"], "KWH", 0.76, 0)
 	})
 }
@@ -141,4 +143,60 @@ func TestAClockThatStepsRepeatsNoNight(t *testing.T) {
 		r.near(r.reports("2026-06-01", 1)["all"], "COVERAGE", 96, 0)
 		r.expect(0)
 	})
+}
+
+func TestPartOfANightIsNoMeasurement(t *testing.T) {
+	run(t, setup{at: "12:03", endpoints: metered, meter: true, poll: leisurely, wiring: group("well", 2)}, func(r *rig) {
+		silence := func(dead bool) { r.lamps[0].SetDead(dead); r.meter.SetDead(dead) }
+		r.until("21:00")
+		silence(true)
+		for _, night := range []string{"2026-06-01", "2026-06-02"} { // without its end, and without its beginning
+			got := r.reports(night, 2)
+			r.near(got["well"], "KWH", 0.76, 0)
+			r.near(got["all"], "LAMPS.MEASURED", 1, 0)
+			r.null(got["all"], "KWH")
+			if kWh, ok := got["all"].Attrs["CABINET.KWH"]; ok {
+				r.t.Errorf("the cabinet is said to have used %v kWh in the night of %s", kWh, night)
+			}
+			r.until("21:00")
+			silence(false)
+		}
+		r.near(r.reports("2026-06-03", 2)["all"], "CABINET.KWH", 1.52, 0)
+	})
+}
+
+func TestLampsWithNoPowerByDayAreMeasured(t *testing.T) {
+	s := setup{at: "12:03", lamps: 1, endpoints: metered, poll: devices.Poll{State: 3 * minute, Events: time.Hour, Readings: 24 * time.Hour}}
+	s.program = "[[program]]\ngroup = 'all'\nsteps = [{ at = '19:00', level = 100 }, { at = '20:00', level = 0 }]"
+	s.prepare = func(r *rig) { unplug(r.lamps[0]) }
+	run(t, s, func(r *rig) {
+		for _, night := range []string{"2026-06-01", "2026-06-02"} {
+			r.until("18:59")
+			plugIn(r.lamps[0])
+			r.until("19:58") // the contactor's clock is fast
+			unplug(r.lamps[0])
+			r.until("09:00")
+			r.crash(0)
+			r.near(r.reports(night, 1)["all"], "KWH", 0.1, 0.015)
+		}
+	})
+}
+
+func TestACabinetsRegisterThatIsIdleOrLeapsIsNoMeasurement(t *testing.T) {
+	for name, alter := range map[string]func(*rig, tables.Address, tables.Attrs){
+		"idle": func(_ *rig, _ tables.Address, attrs tables.Attrs) { attrs["KWH"] = tables.Number(0) },
+		"another meter": func(r *rig, _ tables.Address, attrs tables.Attrs) {
+			if kWh, _ := attrs["KWH"].Number(); kWh > 0.5 {
+				attrs["KWH"] = tables.Number(kWh + 5000)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, setup{at: "12:03", lamps: 1, endpoints: plain, meter: true, poll: leisurely, alter: alter}, func(r *rig) {
+				if kWh, ok := r.reports("2026-06-01", 1)["all"].Attrs["CABINET.KWH"]; ok {
+					r.t.Errorf("the cabinet is said to have used %v kWh", kWh)
+				}
+			})
+		})
+	}
 }

@@ -2,10 +2,12 @@ package faults_test
 
 import (
 	"context"
+	"maps"
 	"sync/atomic"
 
 	"lampgate/devices"
 	"lampgate/fieldproto"
+	"lampgate/internal/sim"
 	"lampgate/tables"
 	"lampgate/wan"
 )
@@ -46,6 +48,20 @@ func (f field) Start(ctx context.Context, r wan.Request) func() wan.Reply {
 	}
 }
 
+// altered applies setup.alter.
+type altered struct {
+	devices.Observer
+	r *rig
+}
+
+func (a altered) Updated(s devices.State, changed bool) {
+	if a.r.setup.alter != nil && s.Cluster.IsMeter() {
+		s.Attrs = maps.Clone(s.Attrs)
+		a.r.setup.alter(a.r, s.Device, s.Attrs)
+	}
+	a.Observer.Updated(s, changed)
+}
+
 type observers []devices.Observer
 
 func (all *observers) Listed(module string, list []devices.Device) {
@@ -65,3 +81,14 @@ func (all *observers) Raised(e devices.Event) {
 		o.Raised(e)
 	}
 }
+
+func each(lamps []*sim.Device, do func(*sim.Device)) {
+	for _, lamp := range lamps {
+		do(lamp)
+	}
+}
+
+func unplug(lamp *sim.Device)  { lamp.SetPower(false) }
+func plugIn(lamp *sim.Device)  { lamp.SetPower(true) }
+func burnOut(lamp *sim.Device) { lamp.Fail(sim.BurntOut) }
+func mend(lamp *sim.Device)    { lamp.Fail(sim.Healthy) }

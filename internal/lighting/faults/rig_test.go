@@ -18,6 +18,8 @@ import (
 	"lampgate/internal/config"
 	"lampgate/internal/lighting"
 	"lampgate/internal/lighting/faults"
+	"lampgate/internal/lighting/program"
+	"lampgate/internal/lighting/sun"
 	"lampgate/internal/roster"
 	"lampgate/internal/sim"
 	"lampgate/internal/store"
@@ -38,7 +40,11 @@ steps = [{ at = "19:00", level = 100 }, { at = "23:00", level = 60 }, { at = "05
 `
 )
 
-var taipei = time.FixedZone("", 8*60*60)
+var (
+	taipei = time.FixedZone("", 8*60*60)
+	// site is shared, as making one costs more than most of these tests.
+	site = program.NewSite(taipei, &sun.Position{Latitude: 25.04, Longitude: 121.51})
+)
 
 // A setup describes a rig. The zero value is two metered lamps on the street
 // program at 20:00 on 1 June 2026, with the default settings and state period.
@@ -53,6 +59,8 @@ type setup struct {
 	wiring    string // further sections
 	poll      devices.Poll
 	prepare   func(*rig)
+	// alter changes what the detector hears of a meter, for one that the simulator lacks.
+	alter func(r *rig, device tables.Address, attrs tables.Attrs)
 }
 
 // A rig is the real monitor, controller and detector on a simulated cabinet.
@@ -136,15 +144,15 @@ func (r *rig) start() {
 		r.t.Fatal(err)
 	}
 	r.lights = lighting.New(lighting.Config{
-		Site: cfg.Site(), Wiring: cfg.LightingWiring(), Field: field{monitor},
+		Site: site, Wiring: cfg.LightingWiring(), Field: field{monitor},
 		Roster: names, Store: r.store, Clock: r.clock, Recheck: 10 * minute,
 	})
 	r.Detector = faults.New(faults.Config{
 		Settings: cfg.Faults.Settings(), Poll: poll.State,
-		Monitor: monitor, Lights: r.lights, Site: cfg.Site(), Roster: names, Clock: r.clock, Store: r.store,
+		Monitor: monitor, Lights: r.lights, Site: site, Roster: names, Clock: r.clock, Store: r.store,
 		Raise: r.keep(&r.events), Record: r.keep(&r.readings),
 	})
-	*hearers = observers{r.lights, r.Detector}
+	*hearers = observers{r.lights, altered{r.Detector, r}}
 
 	fieldCtx, stopField := context.WithCancel(context.Background())
 	ctx, cancel := context.WithCancel(fieldCtx)
@@ -296,14 +304,3 @@ func group(name string, numbers ...int) string {
 	}
 	return fmt.Sprintf("[[group]]\nname = %q\ndevices = %s\n", name, asJSON(members))
 }
-
-func each(lamps []*sim.Device, do func(*sim.Device)) {
-	for _, lamp := range lamps {
-		do(lamp)
-	}
-}
-
-func unplug(lamp *sim.Device)  { lamp.SetPower(false) }
-func plugIn(lamp *sim.Device)  { lamp.SetPower(true) }
-func burnOut(lamp *sim.Device) { lamp.Fail(sim.BurntOut) }
-func mend(lamp *sim.Device)    { lamp.Fail(sim.Healthy) }

@@ -34,9 +34,13 @@ func (d *Detector) judgeContacts(now time.Time) {
 		f := finding{read: now, wait: d.settings.Debounce + 2*d.cfg.Poll}
 		switch {
 		case !d.links[dev.Module], dev.contact == unasked, dev.excused:
+		case dev.contact == heard && (!dev.IsLamp || !dev.lastRead(now).IsZero()):
+			f.verdict, f.wait, dev.unreadable = good, d.settings.Debounce, false
 		case dev.contact == heard:
-			f.verdict, f.wait = good, d.settings.Debounce
-		case dev.lostPower():
+			if dev.unreadable && !d.resting(dev) {
+				f.verdict, f.cause = bad, CauseUnreadable
+			}
+		case dev.lostPower(), d.faultOf(dev.subject(SupplyLoss)) != nil:
 		case dev.contact == unlisted:
 			f.verdict, f.cause = bad, CauseUnlisted
 		default:

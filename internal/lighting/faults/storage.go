@@ -56,7 +56,8 @@ func (d *Detector) restore() {
 	d.nights = c.Nights
 	for _, dev := range c.Devices {
 		if dev != nil {
-			dev.lamp, dev.Night.Blind = newLamp(), true
+			dev.lamp = newLamp()
+			dev.Night.lose()
 			d.devices[dev.Address] = dev
 		}
 	}
@@ -78,6 +79,9 @@ func (d *Detector) reopen(f *Fault) {
 		if address := s.ref.Device; address != 0 && d.devices[address] == nil {
 			d.devices[address] = &device{Address: address, Module: f.Module, IsLamp: f.Device == 0, lamp: newLamp()}
 		}
+	}
+	if dev := d.devices[f.Device]; dev != nil && f.Name == SupplyLoss && f.Cluster == tables.TriggerAlarm {
+		dev.alarms = append(dev.alarms, alarm{f.Endpoint, powerAlarm, true}) // it may not say so again
 	}
 	d.open[f.ID], d.lastID = open, max(d.lastID, f.ID)
 }
