@@ -2,6 +2,7 @@ package faults_test
 
 import (
 	"flag"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +14,13 @@ import (
 )
 
 var full = flag.Bool("full", false, "run the long simulations that docs/faults.md cites")
+
+// TestMain uses one processor, as the gateway does. On a fake clock a second
+// one only passes goroutines back and forth, which costs half as much again.
+func TestMain(m *testing.M) {
+	runtime.GOMAXPROCS(1)
+	m.Run()
+}
 
 var (
 	metered = []sim.Endpoint{sim.Dimmer(), sim.Meter()}
