@@ -39,7 +39,7 @@ func NewClient(dir string) *Client {
 			case errors.Is(err, fs.ErrPermission):
 				return nil, fmt.Errorf("the socket in %s is for the gateway's user and group; use sudo, or join that group", dir)
 			case err != nil:
-				return nil, fmt.Errorf("%w in %s; start it with systemctl start lampgate, or lampgate run", ErrNotRunning, dir)
+				return nil, fmt.Errorf("%w in %s, or its disk has failed (see its log); start it with systemctl start lampgate, or lampgate run", ErrNotRunning, dir)
 			}
 			return conn, nil
 		},
