@@ -36,16 +36,17 @@ func (c *getCmd) Run(ctx context.Context, s cli.Streams) error {
 	if err != nil {
 		return err
 	}
-	endpoints, err := pickEndpoints(detail, part, names)
+	reads, err := planReads(detail, part, names)
 	if err != nil {
 		return err
 	}
-	payload, _ := json.Marshal(map[string][]string{"attrs": names}) // strings cannot fail
 
 	var replies []wan.Reply
 	var table cli.Table
 	var failure error
-	for _, e := range endpoints {
+	for _, r := range reads {
+		e := r.endpoint
+		payload, _ := json.Marshal(map[string][]string{"attrs": r.names}) // strings cannot fail
 		reply, err := client.Request(ctx, wan.Get, device, strconv.Itoa(int(e.Endpoint)), payload)
 		if err != nil {
 			return err
@@ -68,23 +69,44 @@ func (c *getCmd) Run(ctx context.Context, s cli.Streams) error {
 	return errors.Join(failure, err)
 }
 
-// pickEndpoints returns the endpoint that part names, or else those that have all of names.
-func pickEndpoints(d api.Detail, part string, names []string) ([]api.Endpoint, error) {
-	picked := slices.DeleteFunc(slices.Clone(d.Endpoints), func(e api.Endpoint) bool {
-		if part != "" {
-			return strconv.Itoa(int(e.Endpoint)) != part
+// A read is what to ask of one endpoint: everything, if it has no names.
+type read struct {
+	endpoint api.Endpoint
+	names    []string
+}
+
+// planReads asks the endpoint that part names, or else each endpoint for those of names that it has.
+func planReads(d api.Detail, part string, names []string) (reads []read, err error) {
+	if part != "" {
+		for _, e := range d.Endpoints {
+			if strconv.Itoa(int(e.Endpoint)) == part {
+				return []read{{e, names}}, nil
+			}
 		}
-		return slices.ContainsFunc(names, func(name string) bool {
-			return !slices.ContainsFunc(e.Attrs, func(a api.Attr) bool { return strings.EqualFold(a.Name, name) })
-		})
-	})
-	switch {
-	case len(picked) > 0:
-		return picked, nil
-	case part != "":
 		return nil, fmt.Errorf("%v has no endpoint %q; see: lampgate devices %[1]v", d.Named, part)
 	}
-	return nil, fmt.Errorf("no endpoint of %v has %s; see: lampgate devices %[1]v", d.Named, strings.Join(names, " and "))
+	missing := names
+	for _, e := range d.Endpoints {
+		if own := common(e, names); len(own) > 0 || len(names) == 0 {
+			reads = append(reads, read{e, own})
+			missing = slices.DeleteFunc(slices.Clone(missing), func(name string) bool { return slices.Contains(own, name) })
+		}
+	}
+	if len(missing) > 0 {
+		return nil, noEndpointHas(d, missing)
+	}
+	return reads, nil
+}
+
+// common returns those of names that e has.
+func common(e api.Endpoint, names []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return !slices.ContainsFunc(e.Attrs, func(a api.Attr) bool { return strings.EqualFold(a.Name, name) })
+	})
+}
+
+func noEndpointHas(d api.Detail, names []string) error {
+	return fmt.Errorf("no endpoint of %v has %s; see: lampgate devices %[1]v", d.Named, strings.Join(names, " and "))
 }
 
 // described gives fresh values the order and the units of the known attributes.

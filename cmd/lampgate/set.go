@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"lampgate/internal/cli"
+	"lampgate/internal/console/api"
 	"lampgate/internal/control"
 	"lampgate/internal/lighting"
 	"lampgate/tables"
@@ -91,11 +92,12 @@ func onlyEndpoint(ctx context.Context, client *control.Client, device string, at
 	if err != nil {
 		return "", err
 	}
-	endpoints, err := pickEndpoints(detail, "", slices.Sorted(maps.Keys(attrs)))
-	if err != nil {
-		return "", err
-	}
-	if len(endpoints) > 1 {
+	names := slices.Sorted(maps.Keys(attrs))
+	endpoints := slices.DeleteFunc(detail.Endpoints, func(e api.Endpoint) bool { return len(common(e, names)) < len(names) })
+	switch {
+	case len(endpoints) == 0:
+		return "", noEndpointHas(detail, names)
+	case len(endpoints) > 1:
 		return "", fmt.Errorf("%d endpoints of %v have that; name one, such as %[2]v/%d", len(endpoints), detail.Named, endpoints[0].Endpoint)
 	}
 	return strconv.Itoa(int(endpoints[0].Endpoint)), nil
