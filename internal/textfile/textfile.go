@@ -123,34 +123,3 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, error) {
 	}
 	return text, nil
 }
-
-// looksLikeBig5 guards against other code pages, many of whose byte pairs are
-// valid Big5 too and would silently become the wrong characters. Real Big5
-// keeps mostly to the block of common characters, and two in five of its
-// second bytes are ASCII, which is never so in GB 2312.
-func looksLikeBig5(data []byte) bool {
-	var common, rare, asciiSecond int
-	distinct := map[[2]byte]bool{}
-	for i := 0; i < len(data); i++ {
-		lead := data[i]
-		if lead < utf8.RuneSelf {
-			continue
-		}
-		if i++; i == len(data) || lead < 0xA1 || lead > 0xF9 {
-			return false
-		}
-		distinct[[2]byte{lead, data[i]}] = true
-		if lead <= 0xC6 {
-			common++
-		} else {
-			rare++
-		}
-		if data[i] < utf8.RuneSelf {
-			asciiSecond++
-		}
-	}
-	if asciiSecond == 0 {
-		return rare == 0 || len(distinct) < 8 && common >= 2*rare
-	}
-	return common >= rare
-}

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"golang.org/x/text/encoding/traditionalchinese"
 )
 
 func TestEveryUsualEncodingReadsTheSame(t *testing.T) {
@@ -35,6 +37,13 @@ func TestOtherContentsAreRefusedNotMisread(t *testing.T) {
 		"Windows-1252 quotes":             {"a = \x93b\x94c", save},
 		"GB 2312 that is valid Big5":      {"\xD6\xD0\xC9\xBD\xC2\xB7\xB5\xC6", save},
 		"GB 2312, mostly common in Big5":  {"\xB9\xAB\xB0\xB2\xB6\xAB\xC2\xB7\xB5\xC6\xB8\xCB\xBA\xC5\xD6\xD0", save},
+		"a degree in Windows-1252":        {"a\x0A# 25\xB0C, 121\xB0E", "line 2: this is not UTF-8"},
+		"a degree and an accent":          {"N\xEEmes 25\xB0C", save},
+		"an accented capital":             {"\xC5lesund", save},
+		"microseconds":                    {"50\xB5s", save},
+		"a degree in Korean":              {"25\xA1\xC6C", save},
+		"a degree in GB 2312":             {"25\xA1\xE3C", save},
+		"Korean, all common in Big5":      {"\xB0\xA1\xB7\xCE\xB5\xEE\xBA\xD0\xC0\xFC\xB9\xDD\xBC\xAD\xBF\xEF\xB0\xAD\xB3\xB2\xB1\xB8\xC5\xD7\xB6\xF5\xB7\xCE\xC0\xCF\xB9\xF8\xC0\xFC\xC1\xD6\xC1\xB6\xB8\xED\xC1\xA6\xBE\xEE\xB1\xE2\xBC\xB3\xC4\xA1\xC0\xA7\xC4\xA1\xB8\xF1\xB7\xCF", save},
 		"UTF-8 with a damaged byte":       {"\xEF\xBB\xBFa\n\n\xA4\x40", "line 3"},
 		"Big5 cut short":                  {"\xB3\x5C\xA5", save},
 		"UTF-16 cut short":                {"\xFF\xFEa\x00b", save},
@@ -46,6 +55,20 @@ func TestOtherContentsAreRefusedNotMisread(t *testing.T) {
 	} {
 		if got, err := Decode([]byte(tt.data)); err == nil || !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("%s: got %q, %v; want an error with %q", name, got, err, tt.want)
+		}
+	}
+}
+
+func TestALittleBig5IsEnough(t *testing.T) {
+	for _, want := range []string{
+		"東-1,南-2,北-3", "A區", "燈1", "pole燈a", "鐵a", "中山路", "25℃", "25°C", "1～5", "“a”", "a，b", "蚯蚓", "防盜", "led鐘",
+	} {
+		data, err := traditionalchinese.Big5.NewEncoder().String(want)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Decode([]byte(data)); got != want || err != nil {
+			t.Errorf("%s: got %q, %v", want, got, err)
 		}
 	}
 }
