@@ -199,8 +199,8 @@ func listPorts(out io.Writer, ports []serialport.Info) error {
 		}
 	}
 	next := "\nTry one with: lampgate probe PORT\nTry them all with: lampgate probe --all\n"
-	if len(ports) == 0 {
-		next = "There is no serial port. Plug the adapter in, and see what dmesg says of it.\n"
+	if !slices.ContainsFunc(ports, func(p serialport.Info) bool { return !p.Console }) {
+		next = "There is no serial port for a module. Plug the adapter in, and see what dmesg says of it.\n"
 	}
 	_, err := fmt.Fprint(out, t, next, "For a module on TCP: lampgate probe --listen 0.0.0.0:7100 --allow ITS-ADDRESS\n")
 	return err

@@ -162,6 +162,7 @@ func TestProbeListsPorts(t *testing.T) {
 	dir := t.TempDir()
 	for want, ports := range map[string][]serialport.Info{
 		`no serial port`: nil,
+		`(?s)ttyS0 .*There is no serial port for a module`:          {{Path: dir + "/ttyS0", Console: true}},
 		`(?s)ttyS0 +the system's console\n.*ttyUSB0\n.*probe --all`: {{Path: dir + "/ttyS0", Console: true}, {Path: dir + "/ttyUSB0"}},
 	} {
 		var out strings.Builder

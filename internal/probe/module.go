@@ -110,6 +110,7 @@ func (e *exam) deviceList(ctx context.Context) (string, error) {
 	for range 3 {
 		before, err := e.listHead(ctx)
 		if err != nil || before.Size == 0 && before.Count == 0 {
+			e.listed = err == nil
 			return "empty", err
 		}
 		size := min(tables.DeviceListHeadSize+int(before.Size), math.MaxUint16+1)
@@ -123,6 +124,7 @@ func (e *exam) deviceList(ctx context.Context) (string, error) {
 		if after, err := e.listHead(ctx); err != nil {
 			return "", err
 		} else if after == before {
+			e.listed = listErr == nil
 			return e.takeList(list), listErr
 		}
 	}

@@ -83,6 +83,7 @@ type exam struct {
 	module   harmless
 	out      io.Writer
 	thorough bool
+	listed   bool // the device list could be read
 	troubles map[tables.Address]trouble
 }
 

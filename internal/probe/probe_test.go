@@ -268,6 +268,16 @@ func TestEachDepartureFromTheStandardIsNamed(t *testing.T) {
 	}
 }
 
+func TestAListThatCannotBeReadIsNotTakenForAnEmptyOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, sim.ModuleConfig{}, patched(0x0101, 6, "\x00\x0C"))
+		r, err := b.examine(t.Context(), t)
+		if got := faults(r); err != nil || len(got) != 1 || !strings.HasPrefix(got[0], "FAIL device list") {
+			t.Errorf("error %v, faults %q", err, got)
+		}
+	})
+}
+
 func TestThoroughReadsTheEndpointsOfEveryDevice(t *testing.T) {
 	// Information, three endpoints and the version, or the first alone.
 	for thorough, want := range map[bool]int{false: 5 + 1 + 1, true: 3 * 5} {

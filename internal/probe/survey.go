@@ -49,6 +49,8 @@ func without(kind troubleKind) func(*exam, context.Context) (string, error) {
 		switch {
 		case len(found) > 0:
 			return "", fmt.Errorf("not so for %d of %d, such as %v: %w", len(found), len(e.Devices), found[0].Address, e.troubles[found[0].Address].cause)
+		case len(e.Devices) == 0 && !e.listed:
+			return "", skippedError("the device list could not be read")
 		case len(e.Devices) == 0 && kind == unreachable:
 			return "", errors.New("the module lists none; pair them with its maker's tool")
 		case len(e.Devices) == 0, len(e.Models) == 0 && kind != unreachable && kind != unasked:
