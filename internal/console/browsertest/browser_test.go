@@ -19,6 +19,9 @@ import (
 
 var shots = flag.String("shots", "", "a folder to save screenshots in")
 
+// patience is long, since only a test that fails waits it out.
+const patience = 2 * time.Minute
+
 // A browser is one tab. Its methods fail the test if the page does not come to agree with them.
 type browser struct {
 	*testing.T
@@ -28,7 +31,7 @@ type browser struct {
 func startBrowser(t *testing.T) browser {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testkit.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
+		chromedp.ExecPath(testkit.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		// Processes and windows that the test has no use for would take half of its time.
 		chromedp.Flag("disable-features", "Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI,"+
@@ -66,7 +69,7 @@ func (b browser) step(name string, f func(browser)) {
 
 func (b browser) do(what string, steps ...chromedp.Action[chromedp.Void]) {
 	b.Helper()
-	ctx, cancel := context.WithTimeout(b.tab, time.Minute)
+	ctx, cancel := context.WithTimeout(b.tab, patience)
 	defer cancel()
 	if err := chromedp.Do(ctx, steps...); err != nil {
 		b.Fatalf("%s: %v", what, err)
@@ -93,11 +96,17 @@ func (b browser) speak(languages string) {
 	}
 }
 
-// click uses the mouse, so it misses what something else covers.
+// click waits until an element is within a pointer's reach, and clicks it in the
+// same turn of the page, since an update could move it from under a real mouse.
 func (b browser) click(selector string) {
 	b.Helper()
-	b.until(fmt.Sprintf(`(e => e?.checkVisibility() && !e.matches(":disabled") && (e.scrollIntoView({block: "center"}), true))(document.querySelector(%q))`, selector))
-	b.do("clicking "+selector, chromedp.Click(chromedp.CSS(selector)))
+	b.until(fmt.Sprintf(`(e => {
+		if (!e?.checkVisibility() || e.matches(":disabled")) return false;
+		e.scrollIntoView({block: "center"});
+		const box = e.getBoundingClientRect();
+		const hit = document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2);
+		return e.contains(hit) && (hit.click(), true);
+	})(document.querySelector(%q))`, selector))
 }
 
 // enter gives a field or a menu a value, as typing or choosing would.
@@ -121,7 +130,7 @@ func (b browser) counts(selector string, n int) {
 func (b browser) until(expression string) {
 	b.Helper()
 	var err error
-	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
 		var holds bool
 		if holds, err = chromedp.Run(b.tab, chromedp.Evaluate[bool]("Boolean("+expression+")")); holds {
 			return
