@@ -181,7 +181,7 @@ func TestDaysOffline(t *testing.T) {
 		alarm: 2 * time.Hour, command: 2 * time.Hour, patience: 20 * time.Second, step: 30 * time.Minute,
 	}
 	simulate(t, *seed, slow, func(b *box) {
-		b.broker.Rate = 1000 // a poor modem
+		b.broker.Rate = pick(1000, 2000) // a poor modem, which still carries the stored alarms in time
 		b.start()
 		offline := b.excuse(deaf)
 		b.setUplink(mqttsim.Down)
