@@ -12,7 +12,7 @@ import (
 
 type cityCmd struct {
 	Gateways int           `default:"200" help:"How many, from 3 to 2000."`
-	Period   time.Duration `default:"2s" help:"The time between one cabinet's alarms, from 100ms to 1m."`
+	Period   time.Duration `default:"10s" help:"The time between one cabinet's alarms, from 100ms to 1m."`
 }
 
 func (c *cityCmd) Validate() error {

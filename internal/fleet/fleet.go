@@ -127,7 +127,8 @@ func (c *city) startGateways(ctx context.Context, dir string) error {
 			return fmt.Errorf("%s did not connect: %s", g.id, g.Uplink().LastError)
 		}
 	}
-	if !await(ctx, func() bool { return c.listening("") == c.Gateways }) {
+	starting := func(g *cabinet) bool { return g.Uplink().States > 0 }
+	if !await(ctx, func() bool { return c.listening("") == c.Gateways && !slices.ContainsFunc(c.gateways, starting) }) {
 		return fmt.Errorf("only %d of %d gateways are ready", c.listening(""), c.Gateways)
 	}
 	return nil
@@ -169,9 +170,9 @@ func (c *city) play(ctx context.Context, victim *broker.Broker) (Report, error) 
 			}
 		})
 	}
-	clock.Sleep(ctx, 3*c.Period)
+	clock.Sleep(ctx, 2*c.Period)
 	c.failOver(ctx, victim, &r)
-	clock.Sleep(ctx, 3*c.Period)
+	clock.Sleep(ctx, 2*c.Period)
 	calm()
 	alarms.Wait()
 
@@ -238,7 +239,7 @@ func (c *city) failOver(ctx context.Context, victim *broker.Broker, r *Report) {
 
 func await(ctx context.Context, done func() bool) bool {
 	for deadline := time.Now().Add(patience); !done(); {
-		if time.Now().After(deadline) || !clock.Sleep(ctx, 20*time.Millisecond) {
+		if time.Now().After(deadline) || !clock.Sleep(ctx, 100*time.Millisecond) {
 			return false
 		}
 	}
