@@ -25,6 +25,9 @@ type Config struct {
 	Brokers   []string
 	ClientID  string        // "lampgate-" and Gateway if empty
 	Keepalive time.Duration // 30 s if zero
+	// PlainRequests subscribes to requests at QoS 0. The session is clean, so
+	// that loses none that QoS 1 would keep, and it spares a cluster much work.
+	PlainRequests bool
 
 	Username, Password string
 	TLS                *tls.Config // for ssl:// and wss://; the system's authorities if nil

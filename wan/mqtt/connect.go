@@ -106,7 +106,9 @@ func (s *session) receive(_ paho.Client, m paho.Message) {
 func (s *session) subscribe() *paho.SubscribeToken {
 	filters := map[string]byte{s.root + statusTopic: 0, s.root + markerTopic: 0}
 	for _, f := range requestFilters {
-		filters[s.root+f] = qos
+		if filters[s.root+f] = qos; s.cfg.PlainRequests {
+			filters[s.root+f] = 0
+		}
 	}
 	for _, f := range strayFilters {
 		filters[s.root+f] = 0
