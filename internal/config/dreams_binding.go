@@ -127,9 +127,11 @@ func (r siteReader) attributes(v tomlfile.Value, key string, inverters []devices
 		if scale == 0 {
 			t.Faultf("scale", "expected a number other than 0")
 		}
+		sleeps := key == "from" && t.Bool("sleeps", false)
 		all = r.attributes(t.Value(key), key, inverters)
 		for i := range all {
 			a := &all[i]
+			a.Sleeps = a.Sleeps || sleeps
 			a.Scale, a.Offset = cmp.Or(a.Scale, 1)*scale, a.Offset*scale
 			if i == 0 || key == "to" { // a sum takes its offset once
 				a.Offset += offset

@@ -64,7 +64,7 @@ plant = { critical_kw = 80, stored_kwh = "能源管理/1/soc" }
 [dreams.site.points]
 "AI 6" = "能源管理/2/IRRADIANCE[2]"
 AI7 = 0
-AI8 = { from = ["inv/1/W", { from = "能源管理/1/W", scale = -1, offset = 500 }], scale = 0.001, offset = 2 }
+AI8 = { from = ["inv/1/W", { from = "能源管理/1/W", scale = -1, offset = 500, sleeps = true }], scale = 0.001, offset = 2 }
 [dreams.site.controls]
 DO0 = { to = "能源管理/1/MODE", offset = 1, hold = "能源管理/1/REMOTE" }
 AO1 = { to = "P.LIMIT", scale = 10, offset = 1, release = 0 }
@@ -72,6 +72,8 @@ AO3 = []
 `).Dreams.Sites[0]
 	probe := dreamsAttr(0xC1, 2, "IRRADIANCE", 0, 0)
 	probe.Probe = 1
+	sleeper := dreamsAttr(0xC1, 1, "W", -0.001, 0.5)
+	sleeper.Sleeps = true
 	wantEqual(t, site, dreams.Site{
 		Address: 4, Master: 3, Profile: dreams.Microgrid, Meter: devices.Ref{Device: 0xA1},
 		LineVoltages: true, Reversed: true, CounterEvents: true,
@@ -83,7 +85,7 @@ AO3 = []
 		Points: map[dreams.Point]dreams.Binding{
 			{Kind: dreams.AI, Index: 6}: {Sum: []dreams.Attribute{probe}},
 			{Kind: dreams.AI, Index: 7}: {},
-			{Kind: dreams.AI, Index: 8}: {Sum: []dreams.Attribute{dreamsAttr(0xB1, 1, "W", 0.001, 2), dreamsAttr(0xC1, 1, "W", -0.001, 0.5)}},
+			{Kind: dreams.AI, Index: 8}: {Sum: []dreams.Attribute{dreamsAttr(0xB1, 1, "W", 0.001, 2), sleeper}},
 		},
 		Controls: map[dreams.Point]dreams.Control{
 			{Kind: dreams.DO}: {To: []dreams.Attribute{dreamsAttr(0xC1, 1, "MODE", 1, 1)}, Hold: []dreams.Attribute{dreamsAttr(0xC1, 1, "REMOTE", 0, 0)}},

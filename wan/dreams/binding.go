@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -20,6 +21,9 @@ type Attribute struct {
 	Probe  int     // which item of a sensor's list, from 0
 	Scale  float64 // 1 if zero
 	Offset float64
+	// Sleeps says that the device stops answering when it has nothing to give, as
+	// an inverter does at night. Its power is then 0, and its totals stand still.
+	Sleeps bool
 }
 
 // convert drops the noise of binary fractions, with which 3 × 0.1 is more
@@ -72,6 +76,9 @@ func (a Attribute) describe(d Directory) string {
 	if a.Offset != 0 {
 		text += " + " + decimal(a.Offset)
 	}
+	if a.Sleeps {
+		text += " (sleeps)"
+	}
 	return text
 }
 
@@ -94,19 +101,26 @@ type Binding struct {
 
 func (Binding) own() bool { return false }
 
-func (b Binding) read(s *station, _ Point) value {
+func (b Binding) read(s *station, p Point) value {
 	if len(b.Sum) == 0 {
 		return known(b.Constant)
 	}
 	var sum float64
 	for _, a := range b.Sum {
 		v := s.attribute(a)
+		if !v.present() && a.Sleeps {
+			v = s.asleep(a, s.table.input(p))
+		}
 		if !v.present() {
 			return value{}
 		}
 		sum += v.n
 	}
 	return known(sum)
+}
+
+func (b Binding) sleeps() bool {
+	return slices.ContainsFunc(b.Sum, func(a Attribute) bool { return a.Sleeps })
 }
 
 func (b Binding) describe(_ *Site, d Directory) (string, bool) {

@@ -23,6 +23,7 @@ const (
 type feed struct {
 	ref      devices.Ref
 	measured bool // its values go into records, so it is read each second
+	wakeful  bool // and its silence is a fault
 
 	busy   bool
 	asked  time.Time
@@ -49,7 +50,7 @@ func (f *feed) fresh(now time.Time) bool {
 func (s *station) addFeeds() {
 	s.feedOf = map[devices.Ref]*feed{}
 	if s.hasMeter() {
-		s.meter = &feed{ref: s.Meter, measured: true}
+		s.meter = &feed{ref: s.Meter, measured: true, wakeful: true}
 		s.feeds = append(s.feeds, s.meter)
 	}
 	add := func(refs []devices.Ref, measured bool) {
@@ -62,6 +63,11 @@ func (s *station) addFeeds() {
 	}
 	add(s.measured(), true)
 	add(s.inverters, false)
+	for _, a := range s.bound() {
+		if !a.Sleeps {
+			s.feedOf[a.Ref].wakeful = true
+		}
+	}
 }
 
 // dueFeeds returns those to be read now, and marks them busy.
@@ -136,6 +142,20 @@ func (s *station) attribute(a Attribute) value {
 		}
 	}
 	return value{}
+}
+
+// asleep returns what an attribute with no value adds to an input, if its device sleeps.
+func (s *station) asleep(a Attribute, row *input) value {
+	f := s.feedOf[a.Ref]
+	switch last := a.in(f.state.Attrs); {
+	case row.isTotal() && last.present():
+		return known(a.convert(last.n))
+	case row.isTotal(), s.Lacks(a.Ref, a.Name):
+		return value{}
+	case !s.settled(), f.at.IsZero() && f.err == nil:
+		return value{} // it may be awake, and about to answer
+	}
+	return known(0)
 }
 
 // measuredAt returns the time of the reading that dates a sample: the meter's

@@ -77,6 +77,8 @@ type metered struct {
 	from   func(meter) value
 	text   func(*Site) string
 	factor float64 // 1 if zero
+	// vital says that no meter lacks it, so that 0 never stands in for it.
+	vital bool
 	// optional, unless it is nil, names the attributes that feed the point
 	// where the standard's clusters have none that could.
 	optional func(*Site) []string
@@ -84,14 +86,20 @@ type metered struct {
 
 func (metered) own() bool { return false }
 
-func (q metered) read(s *station, _ Point) value {
+// read takes a quantity that has never had a value for one that the meter does
+// not measure: the standard's tables have no other way to say so.
+func (q metered) read(s *station, p Point) value {
 	switch {
 	case s.meter == nil:
 		return noSource
 	case !s.meter.usable:
 		return value{}
 	}
-	return q.from(meter{s.meter.state, &s.Site}).times(cmp.Or(q.factor, 1))
+	v := q.from(meter{s.meter.state, &s.Site})
+	if !v.present() && !q.vital && !s.given[p] && s.settled() {
+		return noSource
+	}
+	return v.times(cmp.Or(q.factor, 1))
 }
 
 func (q metered) describe(site *Site, d Directory) (string, bool) {
@@ -112,6 +120,11 @@ func kilo(q metered) metered {
 	return q
 }
 
+func vital(q metered) metered {
+	q.vital = true
+	return q
+}
+
 func fixed(text string) func(*Site) string { return func(*Site) string { return text } }
 
 var (
@@ -129,11 +142,14 @@ var (
 	voltageBC = voltage("S", "T")
 	voltageAC = voltage("T", "R")
 
-	activePower   = directed("W")
+	activePower   = vital(directed("W"))
 	reactivePower = directed("VAR")
 	frequency     = metered{text: fixed("HZ"), from: func(m meter) value { return m.get("HZ") }}
 	powerFactor   = metered{text: directed("PF").text, from: func(m meter) value {
 		v := directed("PF").from(m)
+		if !v.present() && (m.get("W") == known(0) || m.get("A") == known(0)) {
+			return noSource // an idle plant has none, as on every night
+		}
 		if math.Round(v.n) == -100 {
 			v.n = -v.n // unity neither leads nor lags, and must not swing by 200
 		}
@@ -143,7 +159,7 @@ var (
 	imported, exported = []string{"WH", "KWH"}, []string{"WH.EXPORT"}
 	lagging, leading   = []string{"KVARH.IND", "KVARH.IMPORT", "KVARH"}, []string{"KVARH.CAP", "KVARH.EXPORT"}
 
-	delivered, received                 = energy(imported, exported), energy(exported, imported)
+	delivered, received                 = vital(energy(imported, exported)), vital(energy(exported, imported))
 	reactiveDelivered, reactiveReceived = energy(lagging, leading), energy(leading, lagging)
 )
 

@@ -90,13 +90,13 @@ func (outcome) own() bool                                { return true }
 func (outcome) read(s *station, p Point) value           { return known(s.outcome[p]) }
 func (outcome) describe(*Site, Directory) (string, bool) { return "the last command", true }
 
-// commAlarm is set while a device that is measured does not answer.
+// commAlarm is set while a device that is measured, and never sleeps, does not answer.
 type commAlarm struct{}
 
 func (commAlarm) own() bool { return true }
 func (commAlarm) read(s *station, _ Point) value {
 	now := time.Now()
-	alarm := slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.measured && !f.fresh(now) })
+	alarm := slices.ContainsFunc(s.feeds, func(f *feed) bool { return f.wakeful && !f.fresh(now) })
 	if alarm && now.Sub(s.started) < silentAfter {
 		return value{} // they have not all been asked yet
 	}

@@ -52,6 +52,13 @@ type input struct {
 	trigger trigger
 }
 
+// isTotal reports whether the input only counts up. The document's floats all do.
+func (row *input) isTotal() bool { return row.Kind == CO || row.unit.wide }
+
+func (row *input) isPower() bool {
+	return slices.Contains([]string{"W", "kW", "var", "kvar", "W/m²"}, row.unit.name)
+}
+
 // A unit is an engineering unit, and how it travels.
 type unit struct {
 	name   string

@@ -21,7 +21,8 @@ type samples struct {
 	keptStamp time.Time         // its time of day; zero if the clock was not set
 	liveSince time.Time         // zero while the site is silent
 	base      map[Point]float64 // from which dead bands are measured
-	gaps      map[Point]bool    // points whose absence has been logged
+	given     map[Point]bool    // points to which the meter has ever given a value
+	logged    map[Point]quality // of each point in the last snapshot
 }
 
 // read returns an input's value in its unit.
@@ -59,7 +60,11 @@ func (s *station) sample() {
 
 	s.latest = make(record, len(s.table.inputs))
 	for i := range s.latest {
-		s.latest[i] = s.count(&s.table.inputs[i])
+		row := &s.table.inputs[i]
+		s.latest[i] = s.count(row)
+		if _, is := s.origin(row).(metered); is && s.latest[i].quality == good {
+			s.given[row.Point] = true
+		}
 	}
 	s.raise(s.moved()...)
 
@@ -121,13 +126,23 @@ func (s *station) raise(points ...Point) {
 
 // logGaps says, once for each outage, which points a snapshot has had to leave
 // out. The master does not count such a record as periodic.
+// It also names what the meter turns out to lack, which no wiring file can tell.
 func (s *station) logGaps(r record) {
+	var zeros []Point
 	for i, v := range r {
 		row := &s.table.inputs[i]
-		if !v.present() && !s.gaps[row.Point] {
-			source, _ := s.origin(row).describe(&s.Site, s)
+		if was, ok := s.logged[row.Point]; ok && was == v.quality {
+			continue
+		}
+		s.logged[row.Point] = v.quality
+		source, bound := s.origin(row).describe(&s.Site, s)
+		if _, is := s.origin(row).(metered); is && bound && v.quality == sourceless {
+			zeros = append(zeros, row.Point)
+		} else if !v.present() {
 			s.log.Warn("a DREAMS point has no value, and is left out", "point", row.Point, "source", source)
 		}
-		s.gaps[row.Point] = !v.present()
+	}
+	if len(zeros) > 0 {
+		s.log.Info("the meter gives nothing for some DREAMS points, which are sent as 0", "points", zeros)
 	}
 }

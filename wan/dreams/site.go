@@ -101,14 +101,21 @@ func (s *Site) counts(row *input) float64 {
 	return row.unit.counts
 }
 
-// measured lists the endpoints that bindings read, each once.
+// bound lists the attributes that bindings read.
+func (s *Site) bound() []Attribute {
+	var all []Attribute
+	for _, b := range slices.AppendSeq(slices.Collect(maps.Values(s.Points)), maps.Values(s.Plant)) {
+		all = append(all, b.Sum...)
+	}
+	return all
+}
+
+// measured lists their endpoints, each once.
 func (s *Site) measured() []devices.Ref {
 	var refs []devices.Ref
-	for _, b := range slices.AppendSeq(slices.Collect(maps.Values(s.Points)), maps.Values(s.Plant)) {
-		for _, a := range b.Sum {
-			if !slices.Contains(refs, a.Ref) {
-				refs = append(refs, a.Ref)
-			}
+	for _, a := range s.bound() {
+		if !slices.Contains(refs, a.Ref) {
+			refs = append(refs, a.Ref)
 		}
 	}
 	return refs
@@ -147,6 +154,8 @@ func (s *Site) Faults() []Fault {
 	for _, f := range slices.Sorted(maps.Keys(s.Plant)) {
 		if b := s.Plant[f]; !slices.Contains(t.figures, f) {
 			fault("plant."+string(f), "the %s profile has no use for it", s.Profile)
+		} else if b.sleeps() {
+			fault("plant."+string(f), reasonSleeps)
 		} else if len(b.Sum) == 0 && f == GeneratorsOK {
 			fault("plant."+string(f), "expected an attribute of each generator")
 		} else if len(b.Sum) == 0 && !(b.Constant > 0) {
@@ -175,6 +184,8 @@ func (s *Site) Faults() []Fault {
 	return faults
 }
 
+const reasonSleeps = "sleeps is for a point that is a power, an irradiance or a total; nothing else is known of a silent device"
+
 func (s *Site) whyNotBind(t *table, p Point) string {
 	row := t.input(p)
 	switch {
@@ -182,6 +193,8 @@ func (s *Site) whyNotBind(t *table, p Point) string {
 		return fmt.Sprintf("%v is an output; bind it under controls", p)
 	case row == nil:
 		return s.noSuch(p)
+	case s.Points[p].sleeps() && !row.isTotal() && !row.isPower():
+		return reasonSleeps
 	}
 	switch row.origin.(type) {
 	case timestamp, bandSetting:

@@ -48,7 +48,7 @@ func newStation(b *Bridge, site Site) *station {
 		log:     b.opts.Log.With("site", site.Address),
 		changed: make(chan struct{}, 1), ordered: make(chan struct{}, 1),
 		started: time.Now(), ticked: time.Now(),
-		samples: samples{base: map[Point]float64{}, gaps: map[Point]bool{}},
+		samples: samples{base: map[Point]float64{}, given: map[Point]bool{}, logged: map[Point]quality{}},
 	}
 	s.snapshots = b.opts.Store.Queue(s.key("snapshots"), b.cfg.KeepSnapshots, false)
 	s.events = b.opts.Store.Queue(s.key("events"), b.cfg.KeepEvents, true)

@@ -38,6 +38,7 @@ type batch struct {
 type keptValues struct {
 	Time   time.Time         `json:"time,omitzero"`
 	Counts map[Point]float64 `json:"counts"`
+	Given  map[Point]bool    `json:"given"`
 }
 
 // commit stores the batch, and only then tells the master and the owner.
@@ -74,7 +75,7 @@ func (s *station) takeBatch() (b batch, keys map[string][]byte) {
 	if !b.settings && !b.kept {
 		return b, nil
 	}
-	kept := keptValues{Time: s.keptStamp, Counts: map[Point]float64{}}
+	kept := keptValues{Time: s.keptStamp, Counts: map[Point]float64{}, Given: s.given}
 	for i, v := range s.kept {
 		if v.present() {
 			kept.Counts[s.table.inputs[i].Point] = v.n
@@ -106,6 +107,7 @@ func (s *station) windUp() {
 func (s *station) restore() {
 	kept := load[keptValues](s, "values")
 	s.kept, s.keptStamp = make(record, len(s.table.inputs)), kept.Time
+	maps.Copy(s.given, kept.Given)
 	for i, row := range s.table.inputs {
 		if n, ok := kept.Counts[row.Point]; ok {
 			s.kept[i] = known(n)
