@@ -103,6 +103,8 @@ func (r siteReader) read(t *tomlfile.Table) dreams.Site {
 	site.Meter, _ = r.endpoint(t.Value("meter"), 0)
 	if d, ok := r.profiled[site.Meter.Device]; ok && (d.named != 2 || site.Meter.Endpoint > 1) {
 		t.Faultf("meter", "that is not a meter; a Modbus device whose profile is a meter's has one at endpoint 1")
+	} else if err := r.profiled.checkOmit(site); err != nil {
+		t.Faultf("meter", "%v", err)
 	}
 	for _, v := range t.List("inverters") {
 		ref, ok := r.endpoint(v, 1)

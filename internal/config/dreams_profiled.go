@@ -19,6 +19,7 @@ type profiledDevices map[tables.Address]profiledDevice
 type profiledDevice struct {
 	named  uint8 // the endpoint of its values
 	values map[string]tables.NamedValue
+	omit   []string
 }
 
 func (r *reader) profiledDevices() profiledDevices {
@@ -28,7 +29,7 @@ func (r *reader) profiledDevices() profiledDevices {
 			if d.Profile == nil {
 				continue // a fault, which has been recorded
 			}
-			p := profiledDevice{named: 1, values: map[string]tables.NamedValue{}}
+			p := profiledDevice{named: 1, values: map[string]tables.NamedValue{}, omit: d.Omit}
 			if d.Profile.IsMeter() {
 				p.named = 2
 			}
@@ -56,6 +57,20 @@ func (all profiledDevices) check(a dreams.Attribute, command bool) error {
 		return fmt.Errorf("%s of %v is not a setting that can be written", a.Name, a.Device)
 	}
 	return nil
+}
+
+// checkOmit catches a meter that omits a value whose stand-in from endpoint 1
+// would be false: a total of both directions, or a line voltage times √3.
+func (all profiledDevices) checkOmit(site dreams.Site) error {
+	needed := []string{"WH", "V.RS", "V.ST", "V.TR"}
+	if site.Profile == dreams.Microgrid {
+		needed = append(needed, "KVARH.IND", "KVARH.IMPORT")
+	}
+	needed = slices.DeleteFunc(needed, func(name string) bool { return !slices.Contains(all[site.Meter.Device].omit, name) })
+	if len(needed) == 0 {
+		return nil
+	}
+	return fmt.Errorf("DREAMS needs its %s; take that out of the device's omit", strings.Join(needed, ", "))
 }
 
 // checkUnit catches watts that are bound to kilowatts, or the reverse, with no scale.

@@ -168,6 +168,11 @@ func TestDreamsFaultsNameTheirLineAndCause(t *testing.T) {
 	}
 }
 
+func TestDreamsRefusesAMeterThatOmitsWhatItWouldMistake(t *testing.T) {
+	wiring := strings.NewReplacer(`"s6-300"`, `"s6-300", omit = ["V.??", "WH*", "KVARH*"]`, "meter = 'meter'", "meter = 'meter' #!")
+	wantFault(t, t.TempDir(), wiring.Replace(dreamsSite("renewable")), "needs its WH, V.RS, V.ST, V.TR;")
+}
+
 func TestCheckPrintsEachSitesPointsWithTheirSources(t *testing.T) {
 	text := describe(t, mustParse(t, t.TempDir(), dreamsSite("renewable")+`
 inverters = ["inv"]
