@@ -152,13 +152,14 @@ func (s *Site) Faults() []Fault {
 		}
 	}
 	for _, f := range slices.Sorted(maps.Keys(s.Plant)) {
-		if b := s.Plant[f]; !slices.Contains(t.figures, f) {
+		switch b := s.Plant[f]; {
+		case !slices.Contains(t.figures, f):
 			fault("plant."+string(f), "the %s profile has no use for it", s.Profile)
-		} else if b.sleeps() {
+		case b.sleeps():
 			fault("plant."+string(f), reasonSleeps)
-		} else if len(b.Sum) == 0 && f == GeneratorsOK {
+		case len(b.Sum) == 0 && f == GeneratorsOK:
 			fault("plant."+string(f), "expected an attribute of each generator")
-		} else if len(b.Sum) == 0 && !(b.Constant > 0) {
+		case len(b.Sum) == 0 && !(b.Constant > 0):
 			fault("plant."+string(f), "expected a number above 0, or an attribute")
 		}
 	}
