@@ -11,8 +11,9 @@ import (
 )
 
 type cityCmd struct {
-	Gateways int           `default:"200" help:"How many, from 3 to 2000."`
-	Period   time.Duration `default:"10s" help:"The time between one cabinet's alarms, from 100ms to 1m."`
+	Gateways   int           `default:"200" help:"How many, from 3 to 2000."`
+	Period     time.Duration `default:"10s" help:"The time between one cabinet's alarms, from 100ms to 1m."`
+	RequestQoS int           `name:"request-qos" default:"0" enum:"0,1" help:"The gateways' request_qos."`
 }
 
 func (c *cityCmd) Validate() error {
@@ -27,7 +28,7 @@ func (c *cityCmd) Validate() error {
 
 func (c *cityCmd) Run(ctx context.Context, s cli.Streams) error {
 	report, err := fleet.Run(ctx, fleet.Options{
-		Gateways: c.Gateways, Period: c.Period,
+		Gateways: c.Gateways, Period: c.Period, PlainRequests: c.RequestQoS == 0,
 		Progress: func(stage string) { fmt.Fprintln(s.Err, stage) },
 	})
 	if err != nil {

@@ -28,8 +28,8 @@ type cabinet struct {
 	close func()
 }
 
-// startCabinet adds login, which is lines of TOML, to the section [mqtt].
-func startCabinet(id string, brokers []string, login, dir string) (*cabinet, error) {
+// startCabinet adds keys, which are lines of TOML, to the section [mqtt].
+func startCabinet(id string, brokers []string, keys, dir string) (*cabinet, error) {
 	wiring := filepath.Join(dir, id+".toml")
 	err := os.WriteFile(wiring, fmt.Appendf(nil, `
 [gateway]
@@ -43,7 +43,7 @@ brokers = ["%s"]
 [[module]]
 name = "plc"
 listen = "127.0.0.1:7100" # never opened: the link is in memory
-`, id, strings.Join(brokers, `", "`), login), 0o600)
+`, id, strings.Join(brokers, `", "`), keys), 0o600)
 	if err != nil {
 		return nil, err
 	}

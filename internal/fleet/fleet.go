@@ -26,6 +26,8 @@ type Options struct {
 	Gateways int
 	// Period is the time between a gateway's alarms: one second if zero.
 	Period time.Duration
+	// PlainRequests gives the gateways request_qos = 0.
+	PlainRequests bool
 	// Progress, if set, is told of each stage as it begins.
 	Progress func(stage string)
 }
@@ -113,11 +115,14 @@ func Run(ctx context.Context, o Options) (Report, error) {
 
 func (c *city) startGateways(ctx context.Context, dir string) error {
 	c.Progress(fmt.Sprintf("starting %d gateways", c.Gateways))
-	urls := c.cluster.URLs()
+	urls, keys := c.cluster.URLs(), ""
+	if c.PlainRequests {
+		keys = "request_qos = 0"
+	}
 	for i := range c.Gateways {
 		id := fmt.Sprintf("cab-%03d", i+1)
 		first := i % len(urls) // which spreads the load
-		g, err := startCabinet(id, slices.Concat(urls[first:], urls[:first]), "", dir)
+		g, err := startCabinet(id, slices.Concat(urls[first:], urls[:first]), keys, dir)
 		if err != nil {
 			return fmt.Errorf("%s: %w", id, err)
 		}

@@ -277,3 +277,18 @@ func TestAServerThatKeepsPollingDoesNotHideALostAcknowledgement(t *testing.T) {
 		equal(t, "events", len(take[wan.Update](r, "event")), 1)
 	})
 }
+
+func TestRequestsAreSubscribedToAtQoS1UnlessTheyArePlain(t *testing.T) {
+	for plain, want := range map[bool]byte{false: 1, true: 0} {
+		simulate(t, func(t *testing.T, r *rig) {
+			r.cfg.PlainRequests = plain
+			r.start()
+			pass(time.Second)
+			equal(t, "QoS", r.broker.Subscriptions()[root+"set/+/+"], want)
+			r.ask("set/p/1", toggle(1))
+			r.ask("set/p/1/LEVEL", toggle(2))
+			pass(time.Second)
+			equal(t, "replies", len(take[wan.Reply](r, "reply")), 2)
+		})
+	}
+}

@@ -153,6 +153,17 @@ func (b *Broker) Retained() map[string][]byte {
 	return maps.Clone(b.retained)
 }
 
+// Subscriptions returns the QoS of each filter that a client has.
+func (b *Broker) Subscriptions() map[string]byte {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	all := map[string]byte{}
+	for c := range b.clients {
+		maps.Copy(all, c.filters)
+	}
+	return all
+}
+
 // Dials returns how often Dial was called.
 func (b *Broker) Dials() int {
 	b.mu.Lock()
