@@ -239,7 +239,7 @@ func (d *Detector) hearMeter(dev *device, s devices.State, now time.Time) {
 		}
 		return
 	}
-	dev.Metered, dev.watts = false, noSample // should it be a contactor's
+	dev.Metered, dev.watts = false, sample{math.NaN(), now} // should it be a contactor's
 	dev.Night.count(s.Attrs, d.counting, max(math.Abs(number(s.Attrs, "W")), d.model.base()+d.model.fullLoad()))
 	d.hearLoad(s, m, now)
 }

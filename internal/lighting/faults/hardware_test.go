@@ -5,25 +5,26 @@ import (
 	"time"
 
 	"lampgate/devices"
+	"lampgate/fieldproto"
 	"lampgate/internal/sim"
 	"lampgate/tables"
 )
 
 // behindRelay is a meter that has a voltage only while its lamp is fed.
-func behindRelay(_ *rig, _ tables.Address, attrs tables.Attrs) {
+func behindRelay(attrs tables.Attrs) {
 	if watts, _ := attrs["W"].Number(); watts == 0 {
 		attrs["V"] = tables.Number(0)
 	}
 }
 
 // idling is a lamp whose electronics draw 5 W, light or no light.
-func idling(_ *rig, _ tables.Address, attrs tables.Attrs) {
+func idling(attrs tables.Attrs) {
 	watts, _ := attrs["W"].Number()
 	attrs["W"] = tables.Number(max(watts, 5))
 }
 
 func TestALampThatStaysOffIsFoundWhateverItsMeterSays(t *testing.T) {
-	for name, alter := range map[string]func(*rig, tables.Address, tables.Attrs){"behind the relay": behindRelay, "idling": idling} {
+	for name, alter := range map[string]func(tables.Attrs){"behind the relay": behindRelay, "idling": idling} {
 		t.Run(name, func(t *testing.T) {
 			run(t, setup{endpoints: metered, alter: alter}, func(r *rig) {
 				r.expect(3 * minute)
@@ -105,4 +106,15 @@ func TestALastGaspStillExplainsSilenceAfterARestart(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestManyLampsThatGiveOnlyErrorsAreOneFault(t *testing.T) {
+	run(t, setup{lamps: 20, endpoints: plain}, func(r *rig) {
+		r.expect(2 * minute)
+		each(r.lamps, func(l *sim.Device) { l.Refuse(fieldproto.CodeDeviceNoTable) })
+		time.Sleep(13 * minute)
+		if open := r.Open(); len(open) != 1 || len(open[0].Lamps) != 20 {
+			r.t.Errorf("open: %s", asJSON(open))
+		}
+	})
 }

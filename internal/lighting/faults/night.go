@@ -104,7 +104,7 @@ func (d *Detector) accrue(dev *device, now time.Time) {
 		t.FullHours += hours * level / 100
 	}
 	t.Known += hours
-	if dev.unreadable {
+	if dev.unreadable || dev.Address == d.meter.Device && dev.contact == heard && now.Sub(dev.watts.read) > 3*d.cfg.Poll {
 		t.Unseen += hours
 	}
 	d.bracket(dev)

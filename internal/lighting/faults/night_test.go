@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"lampgate/devices"
+	"lampgate/fieldproto"
 	"lampgate/internal/sim"
 	"lampgate/tables"
 	"lampgate/wan"
@@ -183,9 +184,9 @@ func TestLampsWithNoPowerByDayAreMeasured(t *testing.T) {
 }
 
 func TestACabinetsRegisterThatIsIdleOrLeapsIsNoMeasurement(t *testing.T) {
-	for name, alter := range map[string]func(*rig, tables.Address, tables.Attrs){
-		"idle": func(_ *rig, _ tables.Address, attrs tables.Attrs) { attrs["KWH"] = tables.Number(0) },
-		"another meter": func(r *rig, _ tables.Address, attrs tables.Attrs) {
+	for name, alter := range map[string]func(tables.Attrs){
+		"idle": func(attrs tables.Attrs) { attrs["KWH"] = tables.Number(0) },
+		"another meter": func(attrs tables.Attrs) {
 			if kWh, _ := attrs["KWH"].Number(); kWh > 0.5 {
 				attrs["KWH"] = tables.Number(kWh + 5000)
 			}
@@ -199,4 +200,14 @@ func TestACabinetsRegisterThatIsIdleOrLeapsIsNoMeasurement(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestACabinetsMeterThatGivesOnlyErrorsIsNoMeasurement(t *testing.T) {
+	run(t, setup{at: "16:00", lamps: 1, endpoints: plain, meter: true, poll: leisurely}, func(r *rig) {
+		r.until("21:00")
+		r.meter.Refuse(fieldproto.CodeDeviceMalformed)
+		if kWh, ok := r.reports("2026-06-01", 1)["all"].Attrs["CABINET.KWH"]; ok {
+			r.t.Errorf("the cabinet is said to have used %v kWh", kWh)
+		}
+	})
 }

@@ -51,13 +51,13 @@ func (f field) Start(ctx context.Context, r wan.Request) func() wan.Reply {
 // altered applies setup.alter.
 type altered struct {
 	devices.Observer
-	r *rig
+	alter func(tables.Attrs)
 }
 
 func (a altered) Updated(s devices.State, changed bool) {
-	if a.r.setup.alter != nil && s.Cluster.IsMeter() {
+	if a.alter != nil && s.Cluster.IsMeter() {
 		s.Attrs = maps.Clone(s.Attrs)
-		a.r.setup.alter(a.r, s.Device, s.Attrs)
+		a.alter(s.Attrs)
 	}
 	a.Observer.Updated(s, changed)
 }

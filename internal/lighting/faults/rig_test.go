@@ -60,7 +60,7 @@ type setup struct {
 	poll      devices.Poll
 	prepare   func(*rig)
 	// alter changes what the detector hears of a meter, for one that the simulator lacks.
-	alter func(r *rig, device tables.Address, attrs tables.Attrs)
+	alter func(tables.Attrs)
 }
 
 // A rig is the real monitor, controller and detector on a simulated cabinet.
@@ -152,7 +152,7 @@ func (r *rig) start() {
 		Monitor: monitor, Lights: r.lights, Site: site, Roster: names, Clock: r.clock, Store: r.store,
 		Raise: r.keep(&r.events), Record: r.keep(&r.readings),
 	})
-	*hearers = observers{r.lights, altered{r.Detector, r}}
+	*hearers = observers{r.lights, altered{r.Detector, r.setup.alter}}
 
 	fieldCtx, stopField := context.WithCancel(context.Background())
 	ctx, cancel := context.WithCancel(fieldCtx)
