@@ -11,6 +11,10 @@ import (
 const (
 	fifoSize   = 16   // a UART hands over this many bytes at once
 	driverSize = 4096 // Write blocks while this many are unread
+
+	// A real timer rings up to this much late. An answer is dated back by that
+	// error, which would otherwise add up over a protocol that waits for each ACK.
+	timerError = 2 * time.Millisecond
 )
 
 // A wire is one direction of a connection.
@@ -23,7 +27,9 @@ type wire struct {
 	unread                      int
 	free                        time.Time // when the last byte written will have arrived
 	readDeadline, writeDeadline time.Time
-	err                         error // read once the chunks are gone
+	woke                        time.Time     // when a read last ended its wait
+	overslept                   time.Duration // by how much
+	err                         error         // read once the chunks are gone
 }
 
 type chunk struct {
@@ -63,7 +69,7 @@ func (w *wire) wait(until time.Time) {
 func passed(t time.Time) bool { return !t.IsZero() && !time.Now().Before(t) }
 
 // write sends data in place of a frame of size bytes. A lost frame takes its time too.
-func (w *wire) write(data []byte, size int) error {
+func (w *wire) write(data []byte, size int, back time.Duration) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for w.err == nil && w.unread >= driverSize {
@@ -75,7 +81,7 @@ func (w *wire) write(data []byte, size int) error {
 	if w.err != nil {
 		return io.ErrClosedPipe
 	}
-	start := time.Now()
+	start := time.Now().Add(-back)
 	if w.free.After(start) {
 		start = w.free
 	}
@@ -96,7 +102,8 @@ func (w *wire) write(data []byte, size int) error {
 func (w *wire) read(b []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for len(w.chunks) == 0 || !passed(w.chunks[0].arrives) {
+	waited := false
+	for ; len(w.chunks) == 0 || !passed(w.chunks[0].arrives); waited = true {
 		until := w.readDeadline
 		switch {
 		case passed(until):
@@ -109,6 +116,9 @@ func (w *wire) read(b []byte) (int, error) {
 		w.wait(until)
 	}
 	first := &w.chunks[0]
+	if waited && w.baud > 0 {
+		w.woke, w.overslept = time.Now(), min(time.Since(first.arrives), timerError)
+	}
 	n := copy(b, first.data)
 	if first.data = first.data[n:]; len(first.data) == 0 {
 		w.chunks = w.chunks[1:]
@@ -116,6 +126,16 @@ func (w *wire) read(b []byte) (int, error) {
 	w.unread -= n
 	w.changed.Broadcast()
 	return n, nil
+}
+
+// lateness returns the timer's error in a read that has just ended.
+func (w *wire) lateness() time.Duration {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if time.Since(w.woke) > timerError {
+		return 0
+	}
+	return w.overslept
 }
 
 // cut ends the wire, and loses what is on it.
@@ -135,7 +155,7 @@ func (c *conn) Write(b []byte) (int, error) {
 	if len(b) == 0 {
 		return 0, nil
 	}
-	if err := c.tx.write(c.line.spoil(c.side, b), len(b)); err != nil {
+	if err := c.tx.write(c.line.spoil(c.side, b), len(b), c.rx.lateness()); err != nil {
 		return 0, err
 	}
 	return len(b), nil
