@@ -24,6 +24,8 @@ type MQTT struct {
 	Password   Secret      // from password or password_file
 	TLS        *tls.Config // nil for the system's authorities and no client certificate
 	OutboxSize int64       // in bytes
+
+	PlainRequests bool // request_qos is 0
 }
 
 func (r *reader) readMQTT() {
@@ -41,6 +43,7 @@ func (r *reader) readMQTT() {
 		TLS:        r.clientTLS(t),
 		OutboxSize: t.Size("outbox_size", outbox.DefaultMaxBytes, 64<<10, 512<<20),
 	}
+	m.PlainRequests = t.Int("request_qos", 1, 0, 1) == 0
 	if prefix, ok := tomlfile.As(t.Value("prefix"), parsePrefix); ok {
 		m.Prefix = prefix
 	}
@@ -128,6 +131,9 @@ func (m *MQTT) describe(p *printer) {
 	p.row("prefix", m.Prefix)
 	p.row("client id", m.ClientID)
 	p.field("keepalive", "%s", m.KeepAlive)
+	if m.PlainRequests {
+		p.row("requests", "at QoS 0")
+	}
 	if m.Username != "" {
 		p.row("username", m.Username)
 	}

@@ -23,7 +23,7 @@ func (g *Gateway) addUplink() (err error) {
 	}
 	g.uplink, err = mqtt.New(mqtt.Config{
 		Gateway: g.cfg.Gateway.ID, Prefix: m.Prefix,
-		Brokers: m.Brokers, ClientID: m.ClientID, Keepalive: m.KeepAlive,
+		Brokers: m.Brokers, ClientID: m.ClientID, Keepalive: m.KeepAlive, PlainRequests: m.PlainRequests,
 		Username: m.Username, Password: m.Password.Reveal(), TLS: m.TLS, Dial: g.opts.DialBroker,
 		Modules: modules, Handler: g.handler, State: g.published, Outbox: g.outbox, Store: g.store,
 		Clock: g.clock, Location: g.cfg.Gateway.Location, Log: g.log,
