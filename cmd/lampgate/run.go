@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -25,10 +26,7 @@ func (c *runCmd) Run(ctx context.Context, s cli.Streams) error {
 	defer signal.Stop(hangups)
 	signal.Ignore(syscall.SIGPIPE) // the lights do not depend on who reads the log
 
-	// The work is nearly all waking up, and a second processor only doubles the switching.
-	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(1)
-	}
+	fitSmallBox()
 
 	cfg, err := c.load()
 	if err != nil {
@@ -47,6 +45,18 @@ func (c *runCmd) Run(ctx context.Context, s cli.Streams) error {
 	reloads := make(chan *config.Config)
 	go c.reload(ctx, hangups, reloads, log, &level)
 	return gateway.Serve(ctx, cfg, gateway.Options{Version: release(), Log: log, ControlSocket: true}, reloads)
+}
+
+// fitSmallBox tunes the runtime, unless the environment has.
+func fitSmallBox() {
+	// The work is nearly all waking up, and a second processor only doubles the switching.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1)
+	}
+	// Memory is scarcer here than time to collect it.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(30)
+	}
 }
 
 // reload reads the wiring file at each signal, and passes it on unless it has a fault.
