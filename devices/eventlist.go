@@ -70,8 +70,8 @@ func catchUp(last tables.Event, head tables.EventListHead, list iter.Seq[tables.
 		n.lost = int(gap)
 	case n.restarted, ended && first == 1, gap > math.MaxUint16/2, first < last.Seq && last.Seq < nearWrap:
 		n.restarted, n.lost = true, max(int(first)-1, 0)
-	case !follows(last.Seq, first):
-		n.lost = int(gap)
+	default:
+		n.lost = int(gap) // one too many across a wrap to 1, which is better than a silent loss
 	}
 	return n
 }

@@ -71,7 +71,7 @@ func TestCatchUpDeliversWhatTheListStillHolds(t *testing.T) {
 			}
 			// After a restart that has overflowed too, only "at least" can be said.
 			// A SEQ of 0 that was skipped cannot be told from one that was lost.
-			skipped := m.skipZero && lost > 0 && n.lost == lost+1 && m.latest < last.Seq
+			skipped := m.skipZero && len(raised) >= capacity && n.lost == lost+1 && m.latest < last.Seq
 			if exact := !restarts || lost == 0; n.lost > lost && !skipped || exact && n.lost < lost {
 				t.Fatalf("lost %d, want %d", n.lost, lost)
 			}
