@@ -31,12 +31,19 @@ func (v view) named(address tables.Address) api.Named {
 }
 
 func (v view) row(d devices.Device, faults []string) api.Device {
-	row := api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Lamp: v.lamp(d), Faults: faults}
-	row.Clusters = make([]int, len(d.Endpoints))
-	for i, e := range d.Endpoints {
-		row.Clusters[i] = int(e.Cluster)
+	return api.Device{Named: v.named(d.Address), Module: d.Module, Online: d.Online, Clusters: clustersOf(d), Lamp: v.lamp(d), Faults: faults}
+}
+
+// clustersOf fills the gaps that disabled endpoints leave, since a place in the list is an endpoint's number.
+func clustersOf(d devices.Device) []int {
+	clusters := make([]int, 0, len(d.Endpoints))
+	for _, e := range d.Endpoints {
+		for len(clusters)+1 < int(e.Number) {
+			clusters = append(clusters, int(tables.Disabled))
+		}
+		clusters = append(clusters, int(e.Cluster))
 	}
-	return row
+	return clusters
 }
 
 func (v view) census() (c api.Census) {

@@ -18,7 +18,7 @@ type Device struct {
 	Named
 	Module   string   `json:"module"`
 	Online   bool     `json:"online"`
-	Clusters []int    `json:"clusters"`       // of its endpoints, from 1
+	Clusters []int    `json:"clusters"`       // of its endpoints, from 1; 255 for a disabled one
 	Lamp     *Lamp    `json:"lamp,omitempty"` // nil unless it is one
 	Faults   []string `json:"faults,omitempty"`
 }

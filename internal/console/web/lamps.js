@@ -33,7 +33,8 @@ function tile(device, small) {
     !small && h("b", null, online && faults.length > 0 ? t("legend.fault") : state));
 }
 
-const kinds = (device) => [...new Set(device.clusters.map((cluster) => term("cluster", cluster, `#${cluster}`)))].join(" · ");
+const inUse = (cluster) => cluster !== 255;
+const kinds = (device) => [...new Set(device.clusters.filter(inUse).map((cluster) => term("cluster", cluster, `#${cluster}`)))].join(" · ");
 
 function drawLamps({ devices, matched, groups }) {
   if (offset > 0 && offset >= matched) return turnTo(0);
