@@ -23,7 +23,7 @@ func TestBringUpTakesTheFourStepsAndThenResets(t *testing.T) {
 		r.start(0)
 		r.within("a wrong guess of the CRC", r.untilLink(devices.LinkUp), 0, second)
 		wait(second)
-		r.equal("commands", spy.heard()[:8], "[version read 0000 read 0100 read 1000 read 0101 read 0101 read 0101 reset]")
+		r.equal("commands", spy.heard()[:8], "[version read 0000 read 0100 read 0101 read 0101 read 0101 read 1000 reset]")
 		r.equal("CRC", r.link().CRC, "0x1D0F")
 		r.equal("lists", r.seen.listed(), "[plc:2]")
 		r.equal("device", r.Devices()[1], "{0000000000000002 plc true [{1 203} {3 101}]}")

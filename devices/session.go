@@ -77,13 +77,8 @@ func (s *session) bringUp(ctx context.Context) error {
 	}
 	s.client.SetLimits(fieldproto.Limits{SimOp: int(s.protocol.SimOp), MaxLen: int(s.protocol.MaxLen), SessionTimeout: s.timeout()})
 
-	// The module's name is only for people, so a fault in it is no reason to stop.
-	info, err := readFixed(ctx, s.client, tables.InfoID, tables.ModuleInfoSize, tables.ParseModuleInfo)
-	if linkFault(err) {
-		return err
-	}
 	s.monitor.mu.Lock()
-	s.status.Info, s.status.Protocol, s.status.CRC = info, s.protocol, s.client.CRC()
+	s.status.Protocol, s.status.CRC = s.protocol, s.client.CRC()
 	if s.status.State != LinkRecovering {
 		s.status.State = LinkConnecting // so that the devices of the list are not taken for lost
 	}
@@ -92,6 +87,15 @@ func (s *session) bringUp(ctx context.Context) error {
 	if err := s.checkList(ctx); linkFault(err) {
 		return err
 	}
+
+	// The module's name is only for people, so a fault in it is no reason to stop.
+	info, err := readFixed(ctx, s.client, tables.InfoID, tables.ModuleInfoSize, tables.ParseModuleInfo)
+	if linkFault(err) {
+		return err
+	}
+	s.monitor.mu.Lock()
+	s.status.Info = info
+	s.monitor.mu.Unlock()
 	return s.client.Reset(ctx) // an earlier run may have left buffers busy
 }
 
