@@ -20,6 +20,7 @@ type task struct {
 	cluster     tables.Cluster
 	endpoints   int
 	image       []byte
+	faulty      bool // its last read found the table unsound
 	descriptors []tables.Descriptor
 	latency     latencies
 
@@ -35,7 +36,7 @@ func (mod *module) start(e *endpoint, p priority) *task {
 	t := &task{
 		endpoint: e, priority: p, wanted: idle,
 		ref: e.ref(), cluster: e.cluster, endpoints: len(d.endpoints) - 1,
-		image: e.image, descriptors: d.descriptors,
+		image: e.image, faulty: e.faulty, descriptors: d.descriptors,
 	}
 	if !mod.InProcess {
 		t.latency = d.latency.or(mod.latency, p.forSilent())
@@ -73,6 +74,11 @@ func (t *task) perform(ctx context.Context, b *buffer) error {
 }
 
 func (t *task) read(ctx context.Context, b *buffer) error {
+	if t.cluster.IsMeter() || t.cluster == tables.Timer { // the others hold a CLUSTER byte
+		if err := t.checkCluster(ctx, b); err != nil {
+			return err
+		}
+	}
 	table := tables.ForCluster(t.cluster)
 	size, exact := table.Size()
 	if !exact {
@@ -99,22 +105,41 @@ func (t *task) read(ctx context.Context, b *buffer) error {
 
 // size returns how much to read of a table whose size only the device knows.
 func (t *task) size(ctx context.Context, b *buffer) (int, error) {
-	infoSize := tables.DeviceInfoHeadSize + t.endpoints*tables.DescriptorSize
 	if t.ref.Endpoint == 0 {
-		return infoSize, nil
+		return t.infoSize(), nil
 	}
+	own, err := t.descriptor(ctx, b)
+	if own.Size == 0 {
+		return t.cluster.MaxSize(), err // read until the table ends
+	}
+	return min(t.cluster.MaxSize(), int(own.Size)), nil
+}
+
+func (t *task) infoSize() int { return tables.DeviceInfoHeadSize + t.endpoints*tables.DescriptorSize }
+
+// descriptor returns what the device says of the endpoint, or zero if it does not say.
+func (t *task) descriptor(ctx context.Context, b *buffer) (tables.Descriptor, error) {
 	if t.descriptors == nil {
-		info, err := t.fetch(ctx, b, 0, tables.ForCluster(tables.Generic), infoSize)
+		info, err := t.fetch(ctx, b, 0, tables.ForCluster(tables.Generic), t.infoSize())
 		if err != nil && !asError(err).fromDevice() {
-			return 0, err
+			return tables.Descriptor{}, err
 		}
 		t.describe(info)
 	}
-	size := t.cluster.MaxSize() // with no descriptor, read until the table ends
-	if i := int(t.ref.Endpoint) - 1; i < len(t.descriptors) && t.descriptors[i].Size > 0 {
-		size = min(size, int(t.descriptors[i].Size))
+	if i := int(t.ref.Endpoint) - 1; i >= 0 && i < len(t.descriptors) {
+		return t.descriptors[i], nil
 	}
-	return size, nil
+	return tables.Descriptor{}, nil
+}
+
+// checkCluster fails if the device gives the endpoint another cluster than its module's list does.
+func (t *task) checkCluster(ctx context.Context, b *buffer) error {
+	own, err := t.descriptor(ctx, b)
+	if own.Cluster == tables.Generic || own.Cluster == t.cluster {
+		return err
+	}
+	t.descriptors = nil // ask again next time: it may be they that are out of date
+	return errorf(CodeBadTable, "the module lists the endpoint as cluster %d, but the device says that it has cluster %d", t.cluster, own.Cluster)
 }
 
 func (t *task) describe(image []byte) {
@@ -143,6 +168,11 @@ func (t *task) fetch(ctx context.Context, b *buffer, endpoint uint8, table *tabl
 }
 
 func (t *task) write(ctx context.Context, b *buffer) error {
+	if t.faulty { // in another cluster's table, these bytes may be a toggle or CLR
+		if err := t.checkCluster(ctx, b); err != nil {
+			return err
+		}
+	}
 	table := tables.ForCluster(t.cluster)
 	writes, err := table.Encode(t.image, t.call.set)
 	if errors.Is(err, tables.ErrNeedImage) {
