@@ -199,6 +199,23 @@ func TestACommandInFlightAtShutdownGetsItsTrueAnswer(t *testing.T) {
 	})
 }
 
+func TestACommandThatOutlastsTheShutdownIsAnsweredAsUnknown(t *testing.T) {
+	onSmallStreet(t, Options{}, func(t *testing.T, s smallStreet) {
+		s.lamps[0].SetLatency(4 * time.Second)
+		s.broker.Publish("lighting/cab/set/中山-1/1", `{"attrs":{"LEVEL":10}}`)
+		time.Sleep(100 * time.Millisecond)
+		began := time.Now()
+		s.stop()
+		if reply := s.wire("reply", ""); !strings.Contains(reply, `"code":260`) {
+			t.Errorf("reply = %q, want code 260", reply)
+		}
+		// On this clock the broker takes no time. A modem needs what is left of the link's two seconds.
+		if took := time.Since(began); took > 1500*time.Millisecond {
+			t.Errorf("the reply left after %v", took)
+		}
+	})
+}
+
 func TestASecondGatewayInTheFolderDoesNotStart(t *testing.T) {
 	onSmallStreet(t, Options{}, func(t *testing.T, s smallStreet) {
 		if _, err := New(s.parse(s.wiring), s.options); !errors.Is(err, store.ErrLocked) {

@@ -128,8 +128,9 @@ func (g *Gateway) Run(ctx context.Context) {
 	fieldLoops.Wait()
 }
 
-// shutdownGrace is how long commands in flight may delay a shutdown.
-const shutdownGrace = 2 * time.Second
+// shutdownGrace is how long commands in flight may delay a shutdown. The MQTT
+// link waits two seconds for the last replies, and needs the rest to send them.
+const shutdownGrace = time.Second
 
 func start(ctx context.Context, loops []func(context.Context)) *sync.WaitGroup {
 	var running sync.WaitGroup
