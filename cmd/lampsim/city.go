@@ -13,7 +13,7 @@ import (
 type cityCmd struct {
 	Gateways   int           `default:"200" help:"How many, from 3 to 2000."`
 	Period     time.Duration `default:"10s" help:"The time between one cabinet's alarms, from 100ms to 1m."`
-	RequestQoS int           `name:"request-qos" default:"0" enum:"0,1" help:"The gateways' request_qos."`
+	RequestQoS int           `name:"request-qos" default:"1" enum:"0,1" help:"The gateways' request_qos."`
 }
 
 func (c *cityCmd) Validate() error {
