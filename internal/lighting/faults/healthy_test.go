@@ -105,7 +105,9 @@ hold = "2m"
 				r.t.Fatalf("night %d: %s", night+1, asJSON(reports))
 			}
 		}
+		r.mu.Lock()
 		r.t.Logf("%d commits and %d kB of keys a day", r.commits/30, r.written/30/1000)
+		r.mu.Unlock()
 
 		// The silence was not deafness.
 		r.until("19:00")
