@@ -5,7 +5,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"text/tabwriter"
 
 	"lampgate/internal/cli"
 	"lampgate/internal/trace"
@@ -39,22 +38,21 @@ func (c *decodeCmd) Run(s cli.Streams) error {
 	e, err := trace.Explain(protocol, frame)
 	if len(e.Fields) > 0 {
 		fmt.Fprintln(s.Out, e.Summary)
-		printFields(s.Out, e.Fields)
+		fmt.Fprint(s.Out, fieldTable(e.Fields))
 	}
 	return err
 }
 
-func printFields(out io.Writer, fields []trace.Field) {
-	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	defer w.Flush()
+func fieldTable(fields []trace.Field) (t cli.Table) {
 	for _, f := range fields {
 		rows := slices.Collect(slices.Chunk(f.Bytes, 8))
 		if len(rows) == 0 {
 			rows = append(rows, nil)
 		}
-		fmt.Fprintf(w, "  %s\t% X\t%s\n", f.Name, rows[0], f.Meaning)
+		t.Add("", f.Name, fmt.Sprintf("% X", rows[0]), f.Meaning)
 		for _, row := range rows[1:] {
-			fmt.Fprintf(w, "\t% X\t\n", row)
+			t.Add("", "", fmt.Sprintf("% X", row), "")
 		}
 	}
+	return t
 }

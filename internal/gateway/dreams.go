@@ -13,10 +13,6 @@ import (
 	"lampgate/wan/dreams"
 )
 
-type dreamsPart struct {
-	bridge *dreams.Bridge // nil without [dreams]
-}
-
 func (g *Gateway) addDreams() error {
 	cfg := g.cfg.Dreams
 	if cfg == nil {
@@ -47,7 +43,7 @@ func (g *Gateway) addDreams() error {
 		secure.Time = g.clock.Now
 		l = tls.NewListener(l, secure)
 	}
-	g.dreams.bridge = bridge
+	g.dreams = bridge
 	g.watch("dreams", func(context.Context) error { return bridge.Alive() })
 	g.run(func(ctx context.Context) {
 		if err := bridge.Run(ctx, l); err != nil {
@@ -58,7 +54,7 @@ func (g *Gateway) addDreams() error {
 }
 
 // Dreams returns the bridge, or nil if the wiring has none.
-func (g *Gateway) Dreams() *dreams.Bridge { return g.dreams.bridge }
+func (g *Gateway) Dreams() *dreams.Bridge { return g.dreams }
 
 // commandEvent is how the central server learns of a command from DREAMS.
 func commandEvent(r dreams.Report) tables.Attrs {

@@ -7,8 +7,6 @@ import (
 	"lampgate/internal/lighting/faults"
 )
 
-type faultsPart struct{ *faults.Detector }
-
 // addFaults has the detector hear the monitor after the controller, whose targets it judges by.
 func (g *Gateway) addFaults() error {
 	d := faults.New(faults.Config{
@@ -17,7 +15,7 @@ func (g *Gateway) addFaults() error {
 		Roster: &g.roster, Clock: g.clock, Store: g.store,
 		Raise: g.raise, Record: g.record, Log: g.log,
 	})
-	g.faults.Detector = d
+	g.faults = d
 	g.observe(d)
 	g.onReload(func(cfg *config.Config) { d.Reload(cfg.Faults.Settings()) })
 	g.run(d.Run)
@@ -26,4 +24,4 @@ func (g *Gateway) addFaults() error {
 }
 
 // Faults returns the detector, which exists even if every fault is ignored.
-func (g *Gateway) Faults() *faults.Detector { return g.faults.Detector }
+func (g *Gateway) Faults() *faults.Detector { return g.faults }

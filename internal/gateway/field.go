@@ -67,17 +67,11 @@ func (g *Gateway) addMonitor() (err error) {
 // now is the time of day in the gateway's zone.
 func (g *Gateway) now() time.Time { return g.clock.Now().In(g.cfg.Gateway.Location) }
 
-// state returns an endpoint's latest state, with what the parts add to it.
+// state returns an endpoint's latest state, with its lamp's target if it has one.
 func (g *Gateway) state(ref devices.Ref) (devices.State, bool) {
 	state, ok := g.monitor.State(ref)
 	if ok {
-		g.annotated(&state)
+		g.lighting.Annotate(&state)
 	}
 	return state, ok
-}
-
-func (g *Gateway) annotated(state *devices.State) {
-	for _, annotate := range g.annotators {
-		annotate(state)
-	}
 }

@@ -17,11 +17,14 @@ import (
 	"lampgate/devices"
 	"lampgate/internal/clock"
 	"lampgate/internal/config"
+	"lampgate/internal/lighting"
+	"lampgate/internal/lighting/faults"
 	"lampgate/internal/outbox"
 	"lampgate/internal/roster"
 	"lampgate/internal/store"
 	"lampgate/internal/trace"
 	"lampgate/wan"
+	"lampgate/wan/dreams"
 	"lampgate/wan/mqtt"
 )
 
@@ -42,8 +45,6 @@ type Options struct {
 	DialBroker func(ctx context.Context, network, address string) (net.Conn, error)
 	// Listen, if set, opens the TCP listeners.
 	Listen func(address string) (net.Listener, error)
-	// Observer, if set, hears the monitor after the gateway's own parts.
-	Observer devices.Observer
 }
 
 // A Dialer opens a stream. It is called again whenever the last one has failed.
@@ -67,9 +68,9 @@ type Gateway struct {
 	uplink  *mqtt.Link  // nil without MQTT
 
 	modbus   modbusPart
-	lighting lightingPart
-	faults   faultsPart
-	dreams   dreamsPart
+	lighting *lighting.Controller
+	faults   *faults.Detector
+	dreams   *dreams.Bridge // nil without [dreams]
 	console  consolePart
 
 	hooks
@@ -94,9 +95,6 @@ func New(cfg *config.Config, opts Options) (*Gateway, error) {
 			g.release()
 			return nil, err
 		}
-	}
-	if opts.Observer != nil {
-		g.observe(opts.Observer)
 	}
 	return g, nil
 }

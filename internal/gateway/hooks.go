@@ -16,7 +16,6 @@ type hooks struct {
 	fieldLoops []func(context.Context)
 	releases   []func()
 	observers  observers
-	annotators []func(*devices.State)
 	reloaders  []func(*config.Config)
 	checks     []watchdog.Check
 }
@@ -32,10 +31,6 @@ func (h *hooks) onRelease(f func()) { h.releases = append(h.releases, f) }
 
 // observe has o hear the monitor.
 func (h *hooks) observe(o devices.Observer) { h.observers = append(h.observers, o) }
-
-// annotate lets f add the gateway's own attributes to a state before it is
-// shown. f must not block. When they change, call stateChanged.
-func (h *hooks) annotate(f func(*devices.State)) { h.annotators = append(h.annotators, f) }
 
 // onReload has f take a new wiring in place. Only the sections that
 // [config.Config.SameLinks] ignores can differ; any other change is a new Gateway.

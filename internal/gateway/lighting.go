@@ -8,8 +8,6 @@ import (
 	"lampgate/tables"
 )
 
-type lightingPart struct{ *lighting.Controller }
-
 // addLighting puts the controller in front of the field, so that a set from any source meets it.
 func (g *Gateway) addLighting() error {
 	c := lighting.New(lighting.Config{
@@ -17,9 +15,8 @@ func (g *Gateway) addLighting() error {
 		Field: g.handler, Roster: &g.roster, Store: g.store, Clock: g.clock,
 		Changed: g.stateChanged, Displaced: g.reportDisplaced, Log: g.log,
 	})
-	g.lighting.Controller, g.handler = c, c
+	g.lighting, g.handler = c, c
 	g.observe(c)
-	g.annotate(c.Annotate)
 	g.onReload(func(cfg *config.Config) { c.Reload(cfg.LightingWiring()) })
 	g.run(c.Run)
 	g.watch("lighting", func(context.Context) error { return c.Alive() })
@@ -27,7 +24,7 @@ func (g *Gateway) addLighting() error {
 }
 
 // Lighting returns the controller of the lamps, which exists even with no program.
-func (g *Gateway) Lighting() *lighting.Controller { return g.lighting.Controller }
+func (g *Gateway) Lighting() *lighting.Controller { return g.lighting }
 
 // reportDisplaced tells the central server that what it set no longer applies.
 func (g *Gateway) reportDisplaced(sections []string) {

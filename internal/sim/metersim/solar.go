@@ -124,13 +124,6 @@ type Pyranometer struct {
 // NewPyranometer returns a sensor that measures this many W/m².
 func NewPyranometer(irradiance float64) *Pyranometer { return &Pyranometer{irradiance: irradiance} }
 
-// SetIrradiance changes what the sensor measures.
-func (p *Pyranometer) SetIrradiance(irradiance float64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.irradiance = irradiance
-}
-
 // Read implements [Device].
 func (p *Pyranometer) Read(function uint8, address, count int) ([]uint16, Exception) {
 	p.mu.Lock()
