@@ -247,6 +247,7 @@ func TestLatencyDeathAndReboot(t *testing.T) {
 
 		lamp.Operate(1, tables.Attrs{"LEVEL": tables.Number(7)})
 		r.equal("event", r.newestEvent(), "0001_0000000000000001_01_CB_07000000")
+		time.Sleep(2 * fieldproto.DefaultTiming().DuplicateTimeout) // its new SEQ is random, and may be its last
 		r.module.Reboot(500 * time.Millisecond)
 		r.equal("event", r.newestEvent(), strings.Repeat("0", 32))
 		r.module.Move(r.NewModule(sim.ModuleConfig{}), lamp)
